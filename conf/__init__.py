@@ -1,0 +1,1 @@
+"""Default options and phone sets, installed as `kaldi_dur.conf`."""

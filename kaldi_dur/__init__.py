@@ -1,0 +1,3 @@
+"""Phone duration models for Kaldi."""
+
+__version__ = "0.1.0"

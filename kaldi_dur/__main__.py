@@ -1,0 +1,3 @@
+from kaldi_dur.cli.main import run
+
+run()

@@ -1,0 +1,24 @@
+// kaldi_dur._native: the lattice and scoring loops. _native.pyi gives the signatures.
+#include "expansion.h"
+#include "lattice_binary.h"
+#include "scoring.h"
+#include "search.h"
+
+PYBIND11_MODULE(_native, module) {
+  module.def("normalise_arcs", NormaliseArcs);
+  module.def("take_rows", TakeRows);
+  module.def("parse_lattice", ParseLattice);
+  module.def("serialise_lattice", SerialiseLattice);
+  module.def("split_to_phones", SplitToPhones);
+  module.def("sequence_contexts", SequenceContexts);
+  module.def("expand", Expand);
+  module.def("best_paths", BestPaths);
+  module.def("arc_slack", ArcSlack);
+  module.def("forward_backward", ForwardBackward);
+  module.def("edit_distances", EditDistances);
+  module.def("least_errors_through", LeastErrorsThrough);
+  module.def("find_leaves", FindLeaves);
+  module.def("normal_mass", NormalMass);
+  module.def("sum_rows", SumRows);
+  module.def("sum_by_row", SumByRow);
+}

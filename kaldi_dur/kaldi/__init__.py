@@ -1,0 +1,1 @@
+"""Kaldi's files: tables, specifiers, the transition model and the lang folder."""

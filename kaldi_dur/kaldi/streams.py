@@ -1,0 +1,197 @@
+"""Kaldi's extended filenames: files, `file:offset`, `-`, and pipes. Gzip is undone on sight."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import os
+import re
+import subprocess
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import IO, cast
+
+from kaldi_dur.arrays import PathLike
+from kaldi_dur.errors import InputError, OutputError
+from kaldi_dur.output import whole_file, writing_to
+
+MAX_OBJECT_BYTES = 1 << 30
+_CHUNK = 1 << 20
+_GZIP_MAGIC = b"\x1f\x8b"
+_SPACE = re.compile(rb"\s*")
+_TOKEN = re.compile(rb"\S*")
+_MAX_TOKEN = 4096
+
+
+class ByteReader:
+    """A stream with look-ahead. It holds no more memory than the bytes that really arrived.
+
+    Malformed content raises ValueError; `open_input` and the table readers name the culprit.
+    """
+
+    def __init__(self, stream: io.BufferedIOBase, name: str, chunk: int = _CHUNK) -> None:
+        self.name = name
+        self._stream = stream
+        self._chunk = chunk
+        self._buffer = b""
+        self._at = 0
+
+    def look(self, size: int) -> memoryview:
+        """All that is buffered: at least `size` bytes, unless the stream ends first."""
+        if size > MAX_OBJECT_BYTES:
+            raise ValueError(f"an object claims {size} bytes, over the limit of {MAX_OBJECT_BYTES}")
+        have = len(self._buffer) - self._at
+        if have < size:
+            parts = [self._buffer[self._at :]]
+            while have < size and (part := self._read_some()):
+                parts.append(part)
+                have += len(part)
+            self._buffer, self._at = b"".join(parts), 0
+        return memoryview(self._buffer)[self._at :]
+
+    def _read_some(self) -> bytes:
+        try:
+            return self._stream.read1(self._chunk)
+        except EOFError:
+            raise ValueError("the gzip file is cut short") from None
+        except (OSError, zlib.error) as error:
+            raise ValueError(f"cannot read: {error}") from error
+
+    def peek(self, size: int) -> bytes:
+        return bytes(self.look(size)[:size])
+
+    def skip(self, size: int) -> None:
+        """Pass bytes that `look` has shown."""
+        self._at += size
+
+    def read(self, size: int) -> bytes:
+        if size < 0:
+            raise ValueError("a length field is negative")
+        data = self.peek(size)
+        if len(data) < size:
+            raise ValueError(f"cut short: {size} more bytes are needed and {len(data)} remain")
+        self._at += size
+        return data
+
+    def accept(self, prefix: bytes) -> bool:
+        """Pass `prefix` if it comes next."""
+        found = self.peek(len(prefix)) == prefix
+        self._at += len(prefix) * found
+        return found
+
+    def line(self) -> bytes:
+        """The next line with its newline; empty at the end of the stream."""
+        while (end := self._buffer.find(b"\n", self._at)) < 0:
+            have = len(self._buffer) - self._at
+            if len(self.look(min(2 * have, MAX_OBJECT_BYTES // 2 + have) + 1)) == have:
+                return self.read(have)
+        return self.read(end + 1 - self._at)
+
+    def token(self) -> bytes:
+        """The next run of non-space bytes; empty at the end of the stream."""
+        while spaces := len(self._match(_SPACE, 1)):
+            self._at += spaces
+        token = self._match(_TOKEN, _MAX_TOKEN + 1)
+        if len(token) > _MAX_TOKEN:
+            raise ValueError(f"a token is longer than {_MAX_TOKEN} bytes")
+        self._at += len(token)
+        return token
+
+    def _match(self, pattern: re.Pattern[bytes], size: int) -> bytes:
+        found = pattern.match(self.look(size))
+        return found.group() if found else b""
+
+
+@contextmanager
+def _pipe_output(command: str) -> Iterator[io.BufferedReader]:
+    # pipefail: a failed first stage must not look like an empty archive.
+    process = subprocess.Popen(["bash", "-o", "pipefail", "-c", command], stdout=subprocess.PIPE)
+    stream = cast(io.BufferedReader, process.stdout)
+    failure = None
+    try:
+        yield stream
+        while stream.read(_CHUNK):
+            pass
+    except InputError as error:
+        # At the end of the stream, a dead command explains the damage better than the parser can.
+        if stream.read(1):
+            raise
+        failure = error
+    finally:
+        stream.close()
+        status = process.wait()
+    if status:
+        raise InputError(f"{command.strip()} |: the pipe failed with exit status {status}")
+    if failure:
+        raise failure
+
+
+def _open_file(name: str) -> io.BufferedReader:
+    path, colon, offset = name.rpartition(":")
+    if not (colon and offset.isascii() and offset.isdigit()) or os.path.exists(name):
+        path, offset = name, "0"
+    try:
+        stream = open(path, "rb")  # noqa: SIM115 (the caller closes it)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', error)}") from error
+    if int(offset):
+        if int(offset) > os.fstat(stream.fileno()).st_size:
+            stream.close()
+            raise InputError(f"{path}: offset {offset} is past the end of the file")
+        stream.seek(int(offset))
+    return stream
+
+
+@contextmanager
+def open_input(name: PathLike, chunk: int = _CHUNK) -> Iterator[ByteReader]:
+    """Open an extended filename. A `Path` is always a file, whatever its name looks like."""
+    with ExitStack() as stack:
+        if isinstance(name, str) and name.strip() in ("", "-"):
+            label, raw = "standard input", cast(io.BufferedReader, sys.stdin.buffer)
+        elif isinstance(name, str) and name.rstrip().endswith("|"):
+            label, raw = name, stack.enter_context(_pipe_output(name.rstrip()[:-1]))
+        else:
+            label = os.fspath(name)
+            raw = stack.enter_context(_open_file(label))
+        zipped = raw.peek(2)[:2] == _GZIP_MAGIC
+        try:
+            yield ByteReader(gzip.GzipFile(fileobj=raw) if zipped else raw, label, chunk)
+        except ValueError as error:
+            raise InputError(f"{label}: {error}") from error
+
+
+@contextmanager
+def _pipe_input(command: str) -> Iterator[IO[bytes]]:
+    process = subprocess.Popen(["bash", "-o", "pipefail", "-c", command], stdin=subprocess.PIPE)
+    stream = cast(IO[bytes], process.stdin)
+    broken = False
+    try:
+        yield stream
+        stream.flush()
+    except BrokenPipeError:
+        broken = True
+    finally:
+        with suppress(OSError):
+            stream.close()
+        status = process.wait()
+    if status or broken:
+        cause = f"failed with exit status {status}" if status else "closed before the output ended"
+        raise OutputError(f"| {command.strip()}: the pipe {cause}")
+
+
+@contextmanager
+def open_output(name: PathLike) -> Iterator[IO[bytes]]:
+    """Open an extended filename for writing. A file appears only if the block succeeds."""
+    if isinstance(name, str) and name.strip() in ("", "-"):
+        with writing_to("standard output"):
+            sys.stdout.flush()
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+    elif isinstance(name, str) and name.lstrip().startswith("|"):
+        with _pipe_input(name.lstrip()[1:]) as stream:
+            yield stream
+    else:
+        with whole_file(name) as file:
+            yield file

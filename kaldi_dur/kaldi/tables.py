@@ -1,0 +1,163 @@
+"""Kaldi's tables: archives and scripts named by read and write specifiers."""
+
+from __future__ import annotations
+
+import codecs
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO, NamedTuple, TypeVar
+
+from kaldi_dur.arrays import PathLike
+from kaldi_dur.errors import InputError
+from kaldi_dur.kaldi.objects import shown
+from kaldi_dur.kaldi.streams import ByteReader, open_input, open_output
+from kaldi_dur.kaldi.textfile import keyed_lines
+
+T = TypeVar("T")
+# Reads the object after a key, and raises ValueError if it is malformed.
+Parser = Callable[[ByteReader], T]
+
+log = logging.getLogger(__name__)
+
+_READ_OPTIONS = {"ark", "scp", "b", "t", "o", "no", "p", "np", "s", "ns", "cs", "ncs", "bg"}
+_WRITE_OPTIONS = {"ark", "scp", "b", "t", "f", "nf", "p"}
+_SCRIPT_CHUNK = 1 << 16
+
+
+class Specifier(NamedTuple):
+    options: list[str]
+    target: str
+
+
+def _parse_specifier(text: str, allowed: set[str]) -> Specifier:
+    head, colon, target = text.partition(":")
+    options = [option.strip() for option in head.split(",")]
+    if not colon or not {"ark", "scp"} & set(options):
+        raise InputError(f"{text}: not a Kaldi specifier; write ark:FILE, ark:- or scp:FILE")
+    if unknown := sorted(set(options) - allowed):
+        raise InputError(f"{text}: unknown specifier option '{unknown[0]}'")
+    return Specifier(options, target.strip())
+
+
+def read_archive(name: PathLike, parse: Parser[T]) -> Iterator[tuple[str, T]]:
+    """Stream (key, object) from an archive, given as an extended filename."""
+    with open_input(name) as source:
+        source.accept(codecs.BOM_UTF8)
+        place = "at its start"
+        try:
+            while token := source.token():
+                if min(token) < 0x20:
+                    raise ValueError(f"expected an utterance id, found {shown(token)}")
+                key = token.decode("utf-8", "surrogateescape")
+                place = f"utterance {key}"
+                if source.peek(1) in (b" ", b"\t"):
+                    source.skip(1)
+                value = parse(source)
+                place = f"after utterance {key}"
+                yield key, value
+        except ValueError as error:
+            raise InputError(f"{source.name}: {place}: {error}") from error
+
+
+def _read_script(name: str, parse: Parser[T], permissive: bool) -> Iterator[tuple[str, T]]:
+    for line, key, location in keyed_lines(name, extended=True, unique=False):
+        try:
+            if not location:
+                raise InputError("no file is named")
+            with open_input(location, _SCRIPT_CHUNK) as source:
+                value = parse(source)
+        except InputError as error:
+            message = f"{name}, line {line}: utterance {key}: {error}"
+            if not permissive:
+                raise InputError(message) from error
+            log.warning("%s; skipped, as option 'p' allows", message)
+        else:
+            yield key, value
+
+
+def read_table(rspecifier: str, parse: Parser[T]) -> Iterator[tuple[str, T]]:
+    """Stream (key, object) from any read specifier, such as `ark,s,cs:gunzip -c a.gz |`."""
+    options, target = _parse_specifier(rspecifier, _READ_OPTIONS)
+    if "ark" in options and "scp" in options:
+        raise InputError(f"{rspecifier}: a read specifier is either ark or scp")
+    if "scp" in options:
+        return _read_script(target, parse, "p" in options)
+    return read_archive(target, parse)
+
+
+def archive_entry(key: str, payload: bytes) -> bytes:
+    return key.encode("utf-8", "surrogateescape") + b" " + payload
+
+
+class TableWriter:
+    """Takes serialised objects; `binary` says which form the specifier asked for."""
+
+    def __init__(self, binary: bool, write: Callable[[str, bytes], None]) -> None:
+        self.binary = binary
+        self.write = write
+
+
+@contextmanager
+def write_table(wspecifier: str, listed_as: PathLike | None = None) -> Iterator[TableWriter]:
+    """Open `ark:`, `ark,scp:` or `scp:`. Files appear only if the block succeeds.
+
+    `listed_as` is the archive's name in the script, for an archive that is moved afterwards.
+    """
+    options, target = _parse_specifier(wspecifier, _WRITE_OPTIONS)
+    with ExitStack() as stack:
+        if "ark" not in options:
+            write = _scattering_writer(target)
+        else:
+            script = None
+            if "scp" in options:
+                target, comma, script_name = target.partition(",")
+                if not comma or options.index("scp") < options.index("ark"):
+                    raise InputError(f"{wspecifier}: write ark,scp:ARCHIVE,SCRIPT")
+                script = stack.enter_context(open_output(script_name))
+            archive = stack.enter_context(_open_archive(target))
+            write = _archive_writer(archive, script, listed_as or target, flush="f" in options)
+        yield TableWriter("t" not in options, write)
+
+
+@contextmanager
+def _open_archive(name: str) -> Iterator[IO[bytes]]:
+    with open_output(name) as stream:
+        if name.endswith(".gz") and not name.startswith("|"):
+            import gzip
+
+            with gzip.GzipFile("", "wb", 3, stream, mtime=0) as zipped:
+                yield zipped  # type: ignore[misc]
+        else:
+            yield stream
+
+
+def _archive_writer(
+    archive: IO[bytes], script: IO[bytes] | None, name: PathLike, flush: bool
+) -> Callable[[str, bytes], None]:
+    written = 0
+
+    def write(key: str, payload: bytes) -> None:
+        nonlocal written
+        entry = archive_entry(key, payload)
+        archive.write(entry)
+        written += len(entry)
+        if script:
+            location = f"{name}:{written - len(payload)}\n"
+            script.write(archive_entry(key, location.encode("utf-8", "surrogateescape")))
+        if flush:
+            archive.flush()
+
+    return write
+
+
+def _scattering_writer(script: str) -> Callable[[str, bytes], None]:
+    locations = {key: location for _, key, location in keyed_lines(script, extended=True)}
+
+    def write(key: str, payload: bytes) -> None:
+        if not locations.get(key):
+            raise InputError(f"{script}: utterance {key} has no file to be written to")
+        with open_output(locations[key]) as stream:
+            stream.write(payload)
+
+    return write

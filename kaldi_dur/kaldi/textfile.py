@@ -1,0 +1,79 @@
+"""The one place that decodes files which people type or edit.
+
+UTF-16 and UTF-32 are recognised; all else is read as UTF-8, and bytes that are not valid there
+survive as surrogates. Kaldi compares symbols as bytes, so legacy encodings need no guessing.
+"""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from kaldi_dur.arrays import PathLike
+from kaldi_dur.errors import InputError
+from kaldi_dur.kaldi.streams import MAX_OBJECT_BYTES, open_input
+
+# As in Kaldi, only ASCII separates: a no-break or ideographic space is part of a word.
+_SPACES = " \t\v\f"
+_FIELD = re.compile(f"[^{_SPACES}]+")
+_NEWLINE = re.compile(r"\r*\n|\r")
+_WIDE_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _WIDE_MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data:
+        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise ValueError("not a text file")
+    return text.removesuffix("\x1a")
+
+
+def read_text(path: PathLike, *, extended: bool = False) -> str:
+    """A whole file. With `extended`, the name may be `-` or a pipe."""
+    with open_input(path if extended else Path(path)) as source:
+        data = source.peek(MAX_OBJECT_BYTES)
+        if len(data) == MAX_OBJECT_BYTES:
+            raise ValueError(f"a text file must be under {MAX_OBJECT_BYTES} bytes")
+        return _decode(data)
+
+
+def read_lines(path: PathLike, *, extended: bool = False) -> Iterator[tuple[int, str]]:
+    """(line number, trimmed line) for each line that is not blank."""
+    for number, line in enumerate(_NEWLINE.split(read_text(path, extended=extended)), 1):
+        # Files joined with cat carry a byte-order mark at each seam.
+        if trimmed := line.strip(_SPACES + "\ufeff"):
+            yield number, trimmed
+
+
+def split_fields(line: str) -> list[str]:
+    return _FIELD.findall(line)
+
+
+def read_fields(path: PathLike) -> Iterator[tuple[int, list[str]]]:
+    """(line number, fields) for each line that is not blank."""
+    for number, line in read_lines(path):
+        yield number, split_fields(line)
+
+
+def keyed_lines(
+    path: PathLike, *, extended: bool = False, unique: bool = True
+) -> Iterator[tuple[int, str, str]]:
+    """(line number, first field, rest of the line), as in `text` or `wav.scp`."""
+    seen: dict[str, int] = {}
+    for number, line in read_lines(path, extended=extended):
+        key = split_fields(line)[0]
+        if unique and seen.setdefault(key, number) != number:
+            raise InputError(f"{path}, line {number}: {key} is already on line {seen[key]}")
+        yield number, key, line[len(key) :].lstrip(_SPACES)

@@ -1,0 +1,73 @@
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from kaldi_dur.cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real Kaldi data."""
+    if not os.environ.get("KALDI_DUR_DATA"):
+        pytest.skip("KALDI_DUR_DATA is not set")
+    folder = Path(os.environ["KALDI_DUR_DATA"]).resolve()
+    assert (folder / "formats").is_dir(), f"KALDI_DUR_DATA names no data folder: {folder}"
+    return folder
+
+
+@pytest.fixture(scope="session")
+def kaldi():
+    """Skips the test unless Kaldi's programs are on the path."""
+    if not shutil.which("lattice-best-path"):
+        pytest.skip("Kaldi is not on the path")
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def last_line(self):
+        return self.out.splitlines()[-1]
+
+
+class Cli:
+    """Runs kaldi-dur inside the test's process."""
+
+    def __init__(self, capture):
+        self._capture = capture
+
+    def attempt(self, *arguments):
+        self._capture.readouterr()
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return Result(status, *self._capture.readouterr())
+
+    def __call__(self, *arguments):
+        result = self.attempt(*arguments)
+        assert result.status == 0, result.err
+        return result
+
+    def refuses(self, *arguments):
+        """Asserts a failure that ends in exactly one error line, and returns that line."""
+        result = self.attempt(*arguments)
+        errors = [line for line in result.err.splitlines() if ": error: " in line]
+        assert result.status != 0
+        assert errors == result.err.splitlines()[-1:] != [], result.err
+        return errors[0]
+
+
+@pytest.fixture
+def cli(capfd):
+    return Cli(capfd)

@@ -1,0 +1,68 @@
+"""Word error rates as Kaldi's compute-wer counts and prints them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import kaldialign
+
+from kaldi_dur.errors import InputError
+
+
+class Edits(NamedTuple):
+    words: int
+    insertions: int
+    deletions: int
+    substitutions: int
+
+    @property
+    def errors(self) -> int:
+        return self.insertions + self.deletions + self.substitutions
+
+
+def count_edits(reference: Sequence[str], hypothesis: Sequence[str]) -> Edits:
+    if not reference:
+        return Edits(0, len(hypothesis), 0, 0)
+    counts = kaldialign.edit_distance(list(reference), list(hypothesis))
+    return Edits(len(reference), counts["ins"], counts["del"], counts["sub"])
+
+
+@dataclass(frozen=True)
+class WordErrors:
+    """Errors by utterance. `str()` gives compute-wer's line."""
+
+    utterances: Mapping[str, Edits]
+    partial: bool = False
+    """Whether some references had no hypothesis and are left out."""
+
+    @classmethod
+    def count(
+        cls, references: Mapping[str, Sequence[str]], hypotheses: Mapping[str, Sequence[str]]
+    ) -> WordErrors:
+        """Score the references that have a hypothesis, as `compute-wer --mode=present` does."""
+        scored = {
+            key: count_edits(words, hypotheses[key])
+            for key, words in references.items()
+            if key in hypotheses
+        }
+        if not any(edits.words for edits in scored.values()):
+            raise InputError("no hypothesis has a reference with words in it")
+        return cls(scored, len(scored) < len(references))
+
+    @property
+    def total(self) -> Edits:
+        return Edits(*map(sum, zip(*self.utterances.values(), strict=True)))
+
+    @property
+    def wer(self) -> float:
+        """In percent."""
+        return 100 * self.total.errors / self.total.words
+
+    def __str__(self) -> str:
+        total = self.total
+        return (
+            f"%WER {self.wer:.2f} [ {total.errors} / {total.words}, {total.insertions} ins, "
+            f"{total.deletions} del, {total.substitutions} sub ]{' [PARTIAL]' * self.partial}"
+        )

@@ -1,0 +1,1 @@
+"""Lattices as flat arrays: phones in context, expansion, best paths and posteriors."""

@@ -1,0 +1,87 @@
+"""Exact context expansion: the same paths, on states split until each arc's phones are known."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from kaldi_dur import _native
+from kaldi_dur.arrays import Ints, Ragged
+from kaldi_dur.errors import UtteranceError
+from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.kaldi.transition_model import TransitionModel
+from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts, WordContexts
+from kaldi_dur.lattice.search import prune
+
+DEFAULT_MAX_ARCS = 2_000_000
+# In units of graph cost. The last leaves the best path alone.
+_BEAMS = (12.0, 8.0, 6.0, 5.0, 4.0, 3.0, 2.0, 1.5, 1.0, 0.5, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """Each arc copies the arc `origin` of `lattice`, and is charged for some phones and words."""
+
+    lattice: Lattice
+    src: Ints
+    dst: Ints
+    origin: Ints
+    phones: PhoneContexts
+    """Each distinct phone in context, once."""
+    arc_phones: Ragged
+    words: WordContexts | None
+    arc_words: Ragged
+    beam: float | None = None
+    """Set if the lattice was pruned to fit the limit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Expander:
+    transitions: TransitionModel
+    flags: Ints
+    spec: ContextSpec
+    lmwt: float
+    """Used only to prune a lattice that would outgrow `max_arcs`."""
+    max_arcs: int = DEFAULT_MAX_ARCS
+
+    def __call__(self, lattice: Lattice) -> Expansion:
+        """Raises UtteranceError if the lattice is empty or cannot be read as phones."""
+        if not lattice.num_arcs:
+            raise UtteranceError("the lattice is empty")
+        if not len(lattice.tids.values):
+            raise UtteranceError("the lattice holds no alignments")
+        expansion = self._attempt(lattice, None)
+        for beam in _BEAMS:
+            if expansion:
+                break
+            pruned = prune(lattice, self.lmwt, beam)
+            if pruned.num_arcs < lattice.num_arcs:
+                lattice, expansion = pruned, self._attempt(pruned, beam)
+        if not expansion:
+            raise UtteranceError(f"its best path alone is past the limit of {self.max_arcs} arcs")
+        return expansion
+
+    def pruning_notice(self, expansion: Expansion) -> str | None:
+        if expansion.beam is None:
+            return None
+        return f"pruned to beam {expansion.beam:g}, to expand within {self.max_arcs} arcs"
+
+    def _attempt(self, lattice: Lattice, beam: float | None) -> Expansion | None:
+        tids, spec = lattice.tids, self.spec
+        try:
+            result = _native.expand(
+                *(lattice.src, lattice.dst, tids.offsets, tids.values),
+                *(self.transitions.table, self.flags, spec.fields, self.max_arcs),
+            )
+        except ValueError as error:
+            raise UtteranceError(f"{error} {self.transitions.source}") from error
+        if result is None:
+            return None
+        src, dst, origin, phones, words = result
+        return Expansion(
+            *(lattice, src, dst, origin),
+            PhoneContexts(spec, phones[1].reshape(-1, spec.num_columns)),
+            Ragged(*phones[2:]),
+            WordContexts.from_rows(*words[:2]) if spec.words else None,
+            Ragged(*words[2:]),
+            beam,
+        )

@@ -1,0 +1,77 @@
+"""Walking a stream of lattices in which some utterances may be unusable."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from kaldi_dur.arrays import PathLike
+from kaldi_dur.errors import InputError, UtteranceError
+from kaldi_dur.kaldi.folders import read_decode_dir
+from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.lattice.expansion import Expander, Expansion
+from kaldi_dur.progress import progress
+
+log = logging.getLogger(__name__)
+
+_MAX_HELD = 1000
+
+
+@dataclass
+class Tally:
+    """Counts utterances. Warnings wait for a first success: if none comes, the files do not belong
+    together, and one error says that better than a warning for each utterance."""
+
+    consequence: str
+    done: int = 0
+    failed: int = 0
+    pruned: int = 0
+    _held: list[str] = field(default_factory=list)
+
+    def succeed(self, source: PathLike, key: str, pruning_notice: str | None = None) -> None:
+        self.done += 1
+        for problem in self._held:
+            log.warning("%s; %s", problem, self.consequence)
+        self._held.clear()
+        if pruning_notice:
+            self.pruned += 1
+            log.warning("%s: utterance %s: %s", source, key, pruning_notice)
+
+    def fail(self, source: PathLike, key: str, cause: object) -> None:
+        self.failed += 1
+        problem = f"{source}: utterance {key}: {cause}"
+        if self.done or len(self._held) >= _MAX_HELD:
+            log.warning("%s; %s", problem, self.consequence)
+        else:
+            self._held.append(problem)
+
+    def finish(self, source: PathLike) -> None:
+        if self.failed and not self.done:
+            raise InputError(f"{self._held[0]}; none of the {self.failed} lattices is usable")
+        if not self.done:
+            raise InputError(f"{source}: no lattices")
+        if self.failed:
+            log.warning("%d of %d utterances: %s", self.failed, self.total, self.consequence)
+
+    @property
+    def total(self) -> int:
+        return self.done + self.failed
+
+
+def expand_decode_dir(
+    decode_dir: PathLike, lang: Lang, expander: Expander, consequence: str
+) -> Iterator[tuple[str, Lattice, Expansion | None]]:
+    """Stream each lattice with its expansion, or with None and a warning of `consequence`."""
+    tally = Tally(consequence)
+    for path, key, lattice in progress(read_decode_dir(decode_dir, lang), str(decode_dir)):
+        try:
+            expansion = expander(lattice)
+        except UtteranceError as error:
+            tally.fail(path, key, error)
+            yield key, lattice, None
+        else:
+            tally.succeed(path, key, expander.pruning_notice(expansion))
+            yield key, lattice, expansion
+    tally.finish(decode_dir)

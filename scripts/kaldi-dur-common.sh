@@ -161,14 +161,14 @@ run_job() {
 }
 
 run_here() {
-  local range=$1 log=$2 job
+  local jobs=$1 log=$2 job
   shift 2
   mkdir -p "$(dirname "$log")"
-  if [ -z "$range" ]; then
+  if [ -z "$jobs" ]; then
     "$@" >"$log" 2>&1
     return
   fi
-  for ((job = 1; job <= ${range##*:}; job++)); do
+  for ((job = 1; job <= ${jobs##*:}; job++)); do
     "${@//JOB/$job}" >"${log//JOB/$job}" 2>&1 || return
   done
 }

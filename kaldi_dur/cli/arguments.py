@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+from typing import Any
 
 
 def finite(text: str) -> float:
@@ -55,3 +56,45 @@ def add_frame_shift(parser: argparse.ArgumentParser) -> None:
 def add_system(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--mdl", metavar="FINAL_MDL", help="use this transition model")
     add_frame_shift(parser)
+
+
+def add_decode_dir(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("decode_dir", metavar="DECODE_DIR", help="folder with lat.N.gz")
+
+
+def add_alignments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "alignments",
+        metavar="ALI_DIR",
+        help="folder with ali.N.gz; or a phone CTM, a folder of TextGrids, or collected examples",
+    )
+
+
+def add_text(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("text", metavar="TEXT", help="a data folder's reference transcripts")
+
+
+def add_utt2spk(
+    parser: argparse.ArgumentParser, purpose: str = "use each speaker's adapted model, if any"
+) -> None:
+    parser.add_argument("--utt2spk", metavar="FILE", help=purpose)
+
+
+def add_job(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--job", type=positive_integer, metavar="N", help="do only job N, as under Kaldi's $cmd"
+    )
+
+
+def add_lmwt(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--lmwt",
+        type=positive,
+        default=10.0,
+        help="LM weight, the inverse of the acoustic scale (default: %(default)s)",
+    )
+
+
+def system_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments behind `add_system` and `add_utt2spk`."""
+    return {"mdl": args.mdl, "frame_shift": args.frame_shift, "utt2spk": args.utt2spk}

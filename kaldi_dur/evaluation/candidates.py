@@ -12,6 +12,7 @@ from kaldi_dur.arrays import Doubles, Ints, PathLike, Ragged
 from kaldi_dur.evaluation.wer import WordErrors
 from kaldi_dur.kaldi.folders import read_decode_dir
 from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.lattice.expansion import Expansion
 from kaldi_dur.lattice.references import References, edit_distances
 from kaldi_dur.lattice.search import Graphs
 from kaldi_dur.progress import progress
@@ -36,6 +37,14 @@ class Entry(NamedTuple):
         return cls(
             *(key, lattice.src, lattice.dst, lattice.word, lattice.graph_cost.astype(np.float64)),
             {name: column.astype(np.float64) for name, column in columns.items()},
+        )
+
+    @classmethod
+    def expanded(cls, key: str, expansion: Expansion, costs: Mapping[str, Doubles]) -> Entry:
+        plain, origin = cls.of(key, expansion.lattice), expansion.origin
+        return cls(
+            *(key, expansion.src, expansion.dst, plain.word[origin], plain.graph_cost[origin]),
+            {ACOUSTIC: plain.columns[ACOUSTIC][origin], **costs},
         )
 
 

@@ -29,8 +29,8 @@ class Comparison:
     def __str__(self) -> str:
         return (
             f"relative change {self.change:+.2f}%, 95% bootstrap interval "
-            f"[{self.interval[0]:+.2f}%, {self.interval[1]:+.2f}%], Wilcoxon p = {self.p_value:.2g} "
-            f"({self.better} utterances better, {self.worse} worse)"
+            f"[{self.interval[0]:+.2f}%, {self.interval[1]:+.2f}%], "
+            f"Wilcoxon p = {self.p_value:.2g} ({self.better} utterances better, {self.worse} worse)"
         )
 
 

@@ -34,36 +34,50 @@ def _read_positive(path: Path, whole: bool) -> float:
     return value
 
 
-def job_files(folder: PathLike, stem: str) -> list[Path]:
-    """`STEM.1.gz` to `STEM.N.gz`, by `num_jobs`; files beyond it are stale and left out."""
+def job_files(
+    folder: PathLike, stem: str, job: int | None = None, extension: str = "gz"
+) -> list[Path]:
+    """`STEM.1.gz` to `STEM.N.gz`, or only that of `job`. Files beyond `num_jobs` are stale."""
     folder = Path(folder)
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
-    pattern = re.compile(rf"{stem}\.([1-9][0-9]*)\.gz")
+    pattern = re.compile(rf"{stem}\.([1-9][0-9]*)\.{extension}")
     matches = map(pattern.fullmatch, os.listdir(folder))
     present = {int(match[1]) for match in matches if match}
     if (folder / "num_jobs").exists():
         count = int(_read_positive(folder / "num_jobs", whole=True))
     else:
         count = max(present, default=1)
-    for job in range(1, count + 1):
-        if job not in present:
-            raise InputError(f"{folder / f'{stem}.{job}.gz'}: job {job} of {count} is missing")
-    if stale := len(present) - count:
-        log.warning("%s: ignoring %d stale %s.*.gz beyond num_jobs", folder, stale, stem)
-    return [folder / f"{stem}.{job}.gz" for job in range(1, count + 1)]
+    files = []
+    for number in [job] if job else range(1, count + 1):
+        files.append(folder / f"{stem}.{number}.{extension}")
+        if number not in present or number > count:
+            raise InputError(f"{files[-1]}: job {number} of {count} is missing")
+    if stale := sum(number > count for number in present):
+        log.warning("%s: ignoring %d stale %s.* beyond num_jobs", folder, stale, stem)
+    return files
 
 
-def read_decode_dir(folder: PathLike, lang: Lang) -> Iterator[tuple[Path, str, Lattice]]:
-    """Stream (file, utterance, lattice) from every job."""
+def is_decode_dir(path: PathLike) -> bool:
+    """For commands that take alignments too. A folder with neither counts by its name."""
+    folder = Path(path)
+    if any(folder.glob("ali.*.gz")):
+        return False
+    return any(folder.glob("lat.*.gz")) or (folder.name.startswith("decode") and folder.is_dir())
+
+
+def read_decode_dir(
+    folder: PathLike, lang: Lang, job: int | None = None
+) -> Iterator[tuple[Path, str, Lattice]]:
+    """Stream (file, utterance, lattice) from every job, or from one."""
     seen: dict[str, Path] = {}
-    for path in job_files(folder, "lat"):
+    for path in job_files(folder, "lat", job):
         for key, lattice in read_lattices(path, lang):
             if key in seen:
                 raise InputError(f"{path}: utterance {key} is already in {seen[key]}")
             seen[key] = path
             yield path, key, lattice
-    if not seen:
+    if not seen and not job:
         raise InputError(f"{folder}: no lattices")
 
 
@@ -134,3 +148,8 @@ def decode_system(
     if mdl is None and home is None:
         raise InputError(f"{places[0] / 'final.mdl'}: no such file; name the model with --mdl")
     return load_system(lang, mdl or (home or folder) / "final.mdl", frame_shift, home)
+
+
+def time_decimals(frame_shift: Seconds) -> int:
+    """How many decimals print every multiple of the frame shift exactly; at least Kaldi's 3."""
+    return next((n for n in range(3, 7) if round(frame_shift, n) == frame_shift), 7)

@@ -118,6 +118,14 @@ class Lang:
             lexicon.setdefault(word, []).append(phones)
         return lexicon
 
+    def spell(self, word: int) -> str:
+        if word not in self.words:
+            raise MismatchError(
+                f"word {word} is not in {self.path / 'words.txt'}; "
+                "is that the lang folder that the lattices were decoded with?"
+            )
+        return self.words[word]
+
     def base_name(self, phone: int) -> str:
         """The phone's name without its word-position mark."""
         name = self.phones[phone]

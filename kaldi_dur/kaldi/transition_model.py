@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kaldi_dur import _native
-from kaldi_dur.arrays import Doubles, Ints, PathLike, offsets_of
+from kaldi_dur.arrays import Bools, Doubles, Ints, PathLike, offsets_of
 from kaldi_dur.errors import MismatchError
 from kaldi_dur.kaldi.lang import MAX_PHONES, Lang
 from kaldi_dur.kaldi.objects import ObjectReader, parse_ints
@@ -65,6 +65,10 @@ class TransitionModel:
     @property
     def is_self_loop(self) -> Ints:
         return self.table[:, 3]
+
+    @property
+    def ends_phone(self) -> Bools:
+        return self.table[:, 4] != 0
 
     @property
     def num_pdfs(self) -> int:

@@ -61,11 +61,11 @@ class Tally:
 
 
 def expand_decode_dir(
-    decode_dir: PathLike, lang: Lang, expander: Expander, consequence: str
+    decode_dir: PathLike, lang: Lang, expander: Expander, consequence: str, job: int | None = None
 ) -> Iterator[tuple[str, Lattice, Expansion | None]]:
     """Stream each lattice with its expansion, or with None and a warning of `consequence`."""
     tally = Tally(consequence)
-    for path, key, lattice in progress(read_decode_dir(decode_dir, lang), str(decode_dir)):
+    for path, key, lattice in progress(read_decode_dir(decode_dir, lang, job), str(decode_dir)):
         try:
             expansion = expander(lattice)
         except UtteranceError as error:
@@ -74,4 +74,5 @@ def expand_decode_dir(
         else:
             tally.succeed(path, key, expander.pruning_notice(expansion))
             yield key, lattice, expansion
-    tally.finish(decode_dir)
+    if tally.total or not job:
+        tally.finish(decode_dir)

@@ -1,0 +1,45 @@
+"""Adapt a tree or triphone model to each speaker, by MLLR of its means.
+
+Given a decode folder in place of alignments, it adapts to the best paths, with no transcripts.
+Pass --utt2spk to perplexity, tune, rescore and speaking-rate to use the result.
+
+e.g.: kaldi-dur adapt data/lang final.dur exp/tri3/decode_test data/test/utt2spk adapted.dur
+"""
+
+from __future__ import annotations
+
+import argparse
+
+from kaldi_dur.cli import arguments
+from kaldi_dur.models.adaptation import adapt
+from kaldi_dur.models.mllr import MIN_CLASS_PHONES
+from kaldi_dur.models.model import load_model
+from kaldi_dur.output import refuse_overwrite
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_lang(parser)
+    arguments.add_model(parser)
+    parser.add_argument("source", metavar="ALI_DIR", help="alignments, or a decode folder")
+    parser.add_argument("utt2spk", metavar="UTT2SPK")
+    parser.add_argument("out_model", metavar="OUT_MODEL", help="the file to write")
+    parser.add_argument(
+        "--min-class-phones",
+        type=arguments.positive_integer,
+        default=MIN_CLASS_PHONES,
+        metavar="N",
+        help="a regression class with fewer phones backs off to its parent (default: %(default)s)",
+    )
+    arguments.add_lmwt(parser)
+    arguments.add_system(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    refuse_overwrite(args.out_model, args.model, args.source, args.utt2spk)
+    adapted = adapt(
+        *(args.lang, load_model(args.model), args.source),
+        min_class_phones=args.min_class_phones,
+        lmwt=args.lmwt,
+        **arguments.system_options(args),
+    )
+    adapted.save(args.out_model)

@@ -1,0 +1,33 @@
+"""Reduce alignments to phones and their lengths, one job at a time.
+
+This is the part of training that can run under Kaldi's $cmd. `train` reads a folder of
+egs.1.zip to egs.N.zip as it would the alignments.
+
+e.g.: kaldi-dur collect-examples --job 1 data/lang exp/tri3_ali exp/dur/egs/egs.1.zip
+"""
+
+from __future__ import annotations
+
+import argparse
+import logging
+
+from kaldi_dur.cli import arguments
+from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.models.corpus import read_alignment_jobs
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_lang(parser)
+    parser.add_argument("ali_dir", metavar="ALI_DIR", help="folder with ali.N.gz")
+    parser.add_argument("examples", metavar="EXAMPLES", help="the file to write")
+    arguments.add_job(parser)
+    arguments.add_system(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    lang = Lang(args.lang)
+    corpus = read_alignment_jobs(lang, args.ali_dir, args.mdl, args.frame_shift, args.job)
+    corpus.save(args.examples, lang)
+    log.info("collected %d phones of %d utterances", len(corpus.phones.values), len(corpus))

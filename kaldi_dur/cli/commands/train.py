@@ -1,0 +1,56 @@
+"""Fit a duration model to alignments.
+
+e.g.: kaldi-dur train data/lang exp/tri3_ali exp/dur/final.dur
+"""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import fields
+
+from kaldi_dur.cli import arguments
+from kaldi_dur.models.features import FEATURE_GROUPS
+from kaldi_dur.models.options import CRITERIA, MODEL_TYPES, TrainingOptions
+from kaldi_dur.models.training import train
+from kaldi_dur.output import refuse_overwrite
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_lang(parser)
+    arguments.add_alignments(parser)
+    parser.add_argument("model", metavar="MODEL", help="the file to write")
+    parser.add_argument("--type", choices=MODEL_TYPES, help="default: tree")
+    for flag, meaning in (
+        ("--left-context", "phones seen to the left (tree: 2)"),
+        ("--right-context", "phones seen to the right (tree: 2)"),
+        ("--previous-durations", "earlier durations seen (tree: 2)"),
+        ("--min-leaf", "fewest phones in a leaf (default: 100)"),
+        ("--max-phones", "sample utterances down to this many phones (default: 6000000)"),
+        ("--seed", "default: 0"),
+    ):
+        parser.add_argument(flag, type=arguments.natural, metavar="N", help=meaning)
+    parser.add_argument(
+        "--features",
+        type=lambda text: tuple(text.split(",")),
+        metavar="LIST",
+        help=f"feature groups (default: {','.join(FEATURE_GROUPS)})",
+    )
+    parser.add_argument(
+        "--phone-classes",
+        metavar="FILE",
+        help="a file of classes, 'arpabet', 'none' to derive them all, or 'auto' (the default)",
+    )
+    parser.add_argument(
+        "--criterion",
+        choices=CRITERIA,
+        help="split on log duration (the tree's default) or, as the paper does, on duration",
+    )
+    arguments.add_utt2spk(parser, "tells the net's training which speakers to hold out")
+    arguments.add_system(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    refuse_overwrite(args.model, args.alignments, args.mdl, f"{args.alignments}/final.mdl")
+    given = {field.name: getattr(args, field.name) for field in fields(TrainingOptions)}
+    options = TrainingOptions(**{name: value for name, value in given.items() if value is not None})
+    train(args.lang, args.alignments, options, **arguments.system_options(args)).save(args.model)

@@ -1,0 +1,50 @@
+"""Find the weights that give least word error on a dev set.
+
+Writes a Kaldi option file for `rescore --config`, and prints the dev WER without and with
+durations. The LM weight is chosen within the grid, so that your own scoring script has it.
+
+e.g.: kaldi-dur tune data/lang final.dur exp/tri3/decode_dev data/dev/text weights.conf
+"""
+
+from __future__ import annotations
+
+import argparse
+
+from kaldi_dur.cli import arguments, scoring_arguments, weight_arguments
+from kaldi_dur.evaluation.tuning import tune
+from kaldi_dur.models.model import load_model
+from kaldi_dur.output import refuse_overwrite
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_lang(parser)
+    arguments.add_model(parser)
+    arguments.add_decode_dir(parser)
+    arguments.add_text(parser)
+    parser.add_argument("weights", metavar="WEIGHTS", help="the file to write")
+    scoring_arguments.add_grid(parser)
+    scoring_arguments.add_word_filter(parser)
+    parser.add_argument("--seed", type=arguments.natural, default=0, metavar="N", help="default: 0")
+    weight_arguments.add_max_arcs(parser)
+    arguments.add_utt2spk(parser)
+    arguments.add_system(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    refuse_overwrite(args.weights, args.model, args.text)
+    tuning = tune(
+        *(args.lang, load_model(args.model), args.decode_dir, args.text),
+        grid=scoring_arguments.grid(args),
+        word_filter=scoring_arguments.word_filter(args),
+        max_arcs=args.max_arcs,
+        seed=args.seed,
+        **arguments.system_options(args),
+    )
+    tuning.weights.save(args.weights)
+    for label, weights, errors in (
+        ("baseline", tuning.baseline_weights, tuning.baseline_errors),
+        ("rescored", tuning.weights, tuning.errors),
+    ):
+        print(
+            f"{label}: LM weight {weights.lmwt:g}, word penalty {weights.word_penalty:g}\n{errors}"
+        )

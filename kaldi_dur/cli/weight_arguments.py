@@ -1,0 +1,48 @@
+"""The options of the commands that add duration costs to lattices."""
+
+from __future__ import annotations
+
+import argparse
+
+from kaldi_dur.cli.arguments import finite, positive_integer
+from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
+from kaldi_dur.models.costs import cost_names
+from kaldi_dur.models.model import DurationModel
+from kaldi_dur.models.weights import Weights, complete_weights, option_name, read_weights
+
+_MEANINGS = {
+    "dur_scale": "times each non-silence phone's -log p less its mean (default: 0.2)",
+    "phone_penalty": "for each non-silence phone",
+    "word_penalty": "for each word",
+    "pause_penalty": "for each silence or noise phone",
+    "frame_penalty": "for each frame of speech",
+    "prior_scale": "takes back the context-free duration prior",
+    "transition_scale": "takes back the HMM's own transition costs in speech",
+    "learned_scale": "times the penalties from train --lattices",
+    "relative_scale": "times the hierarchical model's relative cost",
+    "absolute_scale": "times the hierarchical model's absolute cost",
+    "lmwt": "the LM weight; it is never written into a lattice (default: 10)",
+}
+
+
+def add_weights(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("weights, in units of graph cost; flags override --config")
+    group.add_argument("--config", metavar="WEIGHTS", help="option file from kaldi-dur tune")
+    for name, meaning in _MEANINGS.items():
+        group.add_argument(option_name(name), type=finite, metavar="X", help=meaning)
+
+
+def weights(args: argparse.Namespace, model: DurationModel) -> Weights:
+    given = read_weights(args.config) if args.config is not None else {}
+    flags = {name: value for name in _MEANINGS if (value := getattr(args, name)) is not None}
+    return complete_weights(given | flags, cost_names(model))
+
+
+def add_max_arcs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--max-arcs",
+        type=positive_integer,
+        default=DEFAULT_MAX_ARCS,
+        metavar="N",
+        help="prune a lattice that would expand to more arcs than this (default: %(default)s)",
+    )

@@ -1,0 +1,1 @@
+"""Context features, the duration models behind one protocol, and the model file."""

@@ -1,0 +1,153 @@
+"""Aligned speech as phones and their lengths, from whichever source a user has."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from kaldi_dur.arrays import Offsets, PathLike, Ragged, Seconds
+from kaldi_dur.errors import InputError, MismatchError
+from kaldi_dur.kaldi.alignments import read_phone_sequences
+from kaldi_dur.kaldi.folders import (
+    DEFAULT_FRAME_SHIFT,
+    alignment_system,
+    checked_frame_shift,
+    job_files,
+)
+from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.segmentations import read_phone_ctm, read_textgrids
+from kaldi_dur.kaldi.transition_model import PhoneSequence
+from kaldi_dur.progress import progress
+from kaldi_dur.storage import loaded_state, require, save_state
+
+log = logging.getLogger(__name__)
+
+EXAMPLES_VERSION = 1
+EXAMPLES_SUFFIX = "egs"
+
+
+@dataclass(frozen=True, eq=False)
+class Corpus:
+    """One row an utterance, silences included."""
+
+    source: str
+    keys: Sequence[str]
+    phones: Ragged
+    frames: Ragged
+    frame_shift: Seconds
+
+    @classmethod
+    def of(
+        cls, source: PathLike, sequences: Iterable[tuple[str, PhoneSequence]], frame_shift: Seconds
+    ) -> Corpus:
+        keys, phones, frames, cut = [], [], [], []
+        for key, sequence in progress(sequences, str(source)):
+            stop = len(sequence.phones) - (not sequence.complete)
+            keys.append(key)
+            phones.append(sequence.phones[:stop])
+            frames.append(sequence.frames[:stop])
+            cut += [] if sequence.complete else [key]
+        if cut:
+            log.warning(
+                "%s: %d alignments, such as %s, end inside a phone; that phone is left out",
+                *(source, len(cut), cut[0]),
+            )
+        rows = (Ragged.from_rows(phones), Ragged.from_rows(frames))
+        return cls(str(source), keys, *rows, frame_shift)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def take(self, utterances: Offsets) -> Corpus:
+        keys = [self.keys[index] for index in utterances]
+        rows = (self.phones.take(utterances), self.frames.take(utterances))
+        return Corpus(self.source, keys, *rows, self.frame_shift)
+
+    def sample(self, max_phones: int, seed: int) -> Corpus:
+        """Whole utterances, drawn at random until they reach `max_phones`."""
+        if len(self.phones.values) <= max_phones:
+            return self
+        order = np.random.default_rng(seed).permutation(len(self))
+        count = np.searchsorted(np.cumsum(self.phones.lengths[order]), max_phones, side="right")
+        return self.take(np.sort(order[: max(count, 1)]))
+
+    def speakers(self, utt2spk: Mapping[str, str] | None = None) -> list[str]:
+        """Each utterance's speaker; failing `utt2spk`, its id up to the last `-` or `_`."""
+        known = utt2spk or {}
+        return [known.get(key) or re.sub(r"[-_][^-_]*$", "", key) for key in self.keys]
+
+    def save(self, path: PathLike, lang: Lang) -> None:
+        state = {
+            "phone_names": sorted(lang.phones.items()),
+            "frame_shift": self.frame_shift,
+            "keys": list(self.keys),
+            "offsets": self.phones.offsets,
+            "phones": self.phones.values,
+            "frames": self.frames.values,
+        }
+        save_state(path, "examples", EXAMPLES_VERSION, state)
+
+
+def _load_examples(path: Path, lang: Lang) -> Corpus:
+    with loaded_state(path, "examples", EXAMPLES_VERSION) as (_, state):
+        lang.check_phones(dict(state["phone_names"]), path)
+        phones, frames = (Ragged(state["offsets"], state[name]) for name in ("phones", "frames"))
+        require(np.isin(phones.values, list(lang.phones)).all(), "it holds an unknown phone")
+        require((frames.values > 0).all(), "a phone has no frames")
+        shift = checked_frame_shift(state["frame_shift"])
+        corpus = Corpus(str(path), [str(key) for key in state["keys"]], phones, frames, shift)
+        require(len(corpus) == len(phones), "it has too few or too many keys")
+        return corpus.take(np.arange(len(corpus)))
+
+
+def _join(source: PathLike, parts: Sequence[Corpus]) -> Corpus:
+    if len({part.frame_shift for part in parts}) > 1:
+        raise MismatchError(f"{source}: its jobs differ in frame shift")
+    keys = [key for part in parts for key in part.keys]
+    rows = (Ragged.join([p.phones for p in parts]), Ragged.join([p.frames for p in parts]))
+    return Corpus(str(source), keys, *rows, parts[0].frame_shift)
+
+
+def read_alignment_jobs(
+    lang: Lang,
+    ali_dir: PathLike,
+    mdl: PathLike | None = None,
+    frame_shift: Seconds | None = None,
+    job: int | None = None,
+) -> Corpus:
+    """A Kaldi alignment folder, or one job of it."""
+    files = job_files(ali_dir, "ali", job)
+    system = alignment_system(lang, ali_dir, mdl, frame_shift)
+
+    def sequences() -> Iterator[tuple[str, PhoneSequence]]:
+        for path in files:
+            yield from read_phone_sequences(path, system.transitions)
+
+    return Corpus.of(ali_dir, sequences(), system.frame_shift)
+
+
+def read_corpus(
+    lang: Lang, source: PathLike, mdl: PathLike | None = None, frame_shift: Seconds | None = None
+) -> Corpus:
+    """Read an alignment folder, a folder of collected examples or of TextGrids, or a phone CTM."""
+    path = Path(source)
+    shift = checked_frame_shift(frame_shift or DEFAULT_FRAME_SHIFT)
+    if path.is_file():
+        corpus = Corpus.of(source, read_phone_ctm(path, lang, shift), shift)
+    elif any(path.glob("ali.*.gz")):
+        corpus = read_alignment_jobs(lang, path, mdl, frame_shift)
+    elif any(path.glob(f"{EXAMPLES_SUFFIX}.*.zip")):
+        files = job_files(path, EXAMPLES_SUFFIX, extension="zip")
+        corpus = _join(source, [_load_examples(file, lang) for file in files])
+    elif grids := sorted(path.rglob("*.[Tt]ext[Gg]rid")):
+        corpus = Corpus.of(source, read_textgrids(grids, lang, shift), shift)
+    else:
+        corpus = read_alignment_jobs(lang, path, mdl, frame_shift)
+    if np.isin(corpus.phones.values, list(lang.silence_phones)).all():
+        raise InputError(f"{source}: no aligned phones other than silence")
+    return corpus

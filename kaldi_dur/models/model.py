@@ -1,0 +1,154 @@
+"""The duration model, and the file that holds it."""
+
+from __future__ import annotations
+
+import importlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import or_
+from typing import Any
+
+import numpy as np
+
+from kaldi_dur.arrays import Doubles, Ints, PathLike, Seconds
+from kaldi_dur.errors import MismatchError
+from kaldi_dur.kaldi.folders import System
+from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.lattice.contexts import ContextSpec
+from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS, Expander
+from kaldi_dur.models.clusters import ClusterModel
+from kaldi_dur.models.distributions import RoundedNormals
+from kaldi_dur.models.mllr import MeanTransforms
+from kaldi_dur.models.phone_set import PhoneSet
+from kaldi_dur.models.protocols import CostPart, PhoneModel
+from kaldi_dur.storage import State, loaded_state, require, save_state
+
+MODEL_VERSION = 1
+
+# The only classes that a model file can name; each is imported when first needed.
+_CLASSES = {
+    "ClusterModel": "clusters",
+    "NeuralModel": "neural",
+    "LearnedPenalties": "penalties",
+    "Hierarchy": "hierarchy",
+}
+
+
+@dataclass(frozen=True)
+class SpeakerTransforms:
+    scorer: MeanTransforms
+    expected: MeanTransforms
+
+
+@dataclass(frozen=True, eq=False)
+class DurationModel:
+    """Make one with `train` or `load_model`."""
+
+    kind: str
+    frame_shift: Seconds
+    phones: PhoneSet
+    scorer: PhoneModel
+    expected: ClusterModel
+    """Predicts durations from phones alone. The scorer also sees earlier durations, so it would
+    absorb the very rate that is to be measured."""
+    prior: RoundedNormals
+    """The duration of any phone, with no context."""
+    mean_cost: float
+    mean_prior_cost: float
+    mean_frames: float
+    parts: tuple[CostPart, ...] = ()
+    speakers: Mapping[str, SpeakerTransforms] = field(default_factory=dict)
+    source: str = "the model"
+
+    @property
+    def spec(self) -> ContextSpec:
+        return reduce(or_, (part.spec for part in self.parts), self.scorer.spec)
+
+    def for_speaker(self, speaker: str | None) -> DurationModel:
+        """The model adapted to `speaker`, or the general one if there is no such speaker."""
+        transforms = self.speakers.get(speaker or "")
+        if transforms is None or not isinstance(self.scorer, ClusterModel):
+            return self
+        scorer = transforms.scorer.applied_to(self.scorer)
+        expected = transforms.expected.applied_to(self.expected)
+        return replace(self, scorer=scorer, expected=expected, speakers={})
+
+    def prior_costs(self, frames: Ints) -> Doubles:
+        return -self.prior.log_prob(np.zeros(len(frames), np.int32), frames)
+
+    def check(self, lang: Lang, frame_shift: Seconds, source: PathLike) -> None:
+        """Fail unless `source`, with its lang folder and frames, is of this model's system."""
+        lang.check_phones(self.phones.names, self.source)
+        if not math.isclose(frame_shift, self.frame_shift, rel_tol=1e-4):
+            raise MismatchError(
+                f"{self.source} was trained on frames of {self.frame_shift:g} s, but {source} has "
+                f"frames of {frame_shift:g} s; train on alignments made with the acoustic model "
+                "that decodes (for a chain model: steps/nnet3/align.sh), or pass --frame-shift "
+                "if one of these figures is wrong"
+            )
+
+    def expander(
+        self,
+        lang: Lang,
+        system: System,
+        lmwt: float,
+        spec: ContextSpec | None = None,
+        max_arcs: int = DEFAULT_MAX_ARCS,
+    ) -> Expander:
+        self.check(lang, system.frame_shift, system.transitions.source)
+        return Expander(system.transitions, self.phones.flags, spec or self.spec, lmwt, max_arcs)
+
+    def save(self, path: PathLike) -> None:
+        state = {
+            "kind": self.kind,
+            "frame_shift": self.frame_shift,
+            "phones": self.phones.state(),
+            "scorer": _tagged(self.scorer),
+            "expected": self.expected.state(),
+            "prior": self.prior.state(),
+            "means": [self.mean_cost, self.mean_prior_cost, self.mean_frames],
+            "parts": [_tagged(part) for part in self.parts],
+            "speakers": [
+                [name, transforms.scorer.state(), transforms.expected.state()]
+                for name, transforms in self.speakers.items()
+            ],
+        }
+        save_state(path, "model", MODEL_VERSION, state)
+
+
+def _tagged(part: PhoneModel | CostPart) -> State:
+    return {"class": type(part).__name__, "state": part.state()}
+
+
+def _untagged(entry: State, phones: PhoneSet, method: str) -> Any:
+    module = importlib.import_module(f"kaldi_dur.models.{_CLASSES[entry['class']]}")
+    part = getattr(module, entry["class"]).from_state(entry["state"], phones)
+    require(hasattr(part, method), "a part is in the wrong place")
+    return part
+
+
+def load_model(path: PathLike) -> DurationModel:
+    """Read a model file. This runs no code from it, and does not import scikit-learn."""
+    with loaded_state(path, "model", MODEL_VERSION) as (_, state):
+        phones = PhoneSet.from_state(state["phones"])
+        scorer = _untagged(state["scorer"], phones, "log_prob")
+        expected = ClusterModel.from_state(state["expected"], phones)
+        speakers = {
+            str(name): SpeakerTransforms(
+                MeanTransforms.from_state(for_scorer, scorer),
+                MeanTransforms.from_state(for_expected, expected),
+            )
+            for name, for_scorer, for_expected in state["speakers"]
+        }
+        prior = RoundedNormals.from_state(state["prior"])
+        require(len(prior.mean) == 1 and state["frame_shift"] > 0, "bad prior or frame shift")
+        mean_cost, mean_prior_cost, mean_frames = map(float, state["means"])
+        return DurationModel(
+            *(str(state["kind"]), float(state["frame_shift"]), phones, scorer, expected, prior),
+            *(mean_cost, mean_prior_cost, mean_frames),
+            parts=tuple(_untagged(part, phones, "arc_costs") for part in state["parts"]),
+            speakers=speakers,
+            source=str(path),
+        )

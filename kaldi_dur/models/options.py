@@ -1,0 +1,56 @@
+"""The choices that training offers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from kaldi_dur.arrays import PathLike
+from kaldi_dur.errors import InputError
+from kaldi_dur.lattice.contexts import MAX_WIDTH
+from kaldi_dur.models.features import FEATURE_GROUPS
+
+# Each type's phones to the left, phones to the right, and earlier durations.
+DEFAULT_WIDTHS = {
+    "tree": (2, 2, 2),
+    "triphone": (1, 1, 0),
+}
+MODEL_TYPES = tuple(DEFAULT_WIDTHS)
+CRITERIA = ("log", "linear")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingOptions:
+    """Each field is the `kaldi-dur train` flag of the same name. None means the type's default."""
+
+    type: str = "tree"
+    left_context: int | None = None
+    right_context: int | None = None
+    previous_durations: int | None = None
+    features: tuple[str, ...] = FEATURE_GROUPS
+    phone_classes: PathLike = "auto"
+    min_leaf: int = 100
+    criterion: str | None = None
+    max_phones: int = 6_000_000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for value, allowed in [
+            (self.type, MODEL_TYPES),
+            (self.criterion or "log", CRITERIA),
+            *((group, FEATURE_GROUPS) for group in self.features),
+        ]:
+            if value not in allowed:
+                raise InputError(f"{value!r} is not one of: {', '.join(allowed)}")
+        if not all(0 <= width <= MAX_WIDTH for width in self.widths):
+            raise InputError(f"context widths go from 0 to {MAX_WIDTH}")
+        if min(self.min_leaf, self.max_phones) < 1 or not 0 <= self.seed < 2**32:
+            raise InputError("--min-leaf and --max-phones start from 1, and --seed has 32 bits")
+
+    @property
+    def widths(self) -> tuple[int, int, int]:
+        left, right, durations = DEFAULT_WIDTHS[self.type]
+        return (
+            left if self.left_context is None else self.left_context,
+            right if self.right_context is None else self.right_context,
+            durations if self.previous_durations is None else self.previous_durations,
+        )

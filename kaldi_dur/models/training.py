@@ -1,0 +1,132 @@
+"""Fitting a duration model to alignments, and measuring it on others."""
+
+from __future__ import annotations
+
+import logging
+import math
+
+import numpy as np
+
+from kaldi_dur.arrays import PathLike, Seconds
+from kaldi_dur.errors import InputError
+from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts, sequence_contexts
+from kaldi_dur.models.classes import build_phone_set
+from kaldi_dur.models.clusters import ClusterModel
+from kaldi_dur.models.corpus import Corpus, read_corpus
+from kaldi_dur.models.costs import PersonalModels
+from kaldi_dur.models.distributions import RoundedNormals, shortest_duration
+from kaldi_dur.models.examples import Examples, collect_examples
+from kaldi_dur.models.features import FEATURE_GROUPS, build_features, context_spec
+from kaldi_dur.models.model import DurationModel
+from kaldi_dur.models.options import TrainingOptions
+from kaldi_dur.models.phone_set import PhoneSet
+from kaldi_dur.models.protocols import PhoneModel
+from kaldi_dur.progress import progress
+
+log = logging.getLogger(__name__)
+
+# Means, and the predictor of rates, gain nothing from more phones than this.
+_SUMMARY_PHONES = 250_000
+
+
+def train(
+    lang: PathLike,
+    alignments: PathLike,
+    options: TrainingOptions | None = None,
+    *,
+    mdl: PathLike | None = None,
+    frame_shift: Seconds | None = None,
+    utt2spk: PathLike | None = None,
+) -> DurationModel:
+    """Fit a model to an alignment folder, a phone CTM or a folder of TextGrids."""
+    folder = Lang(lang)
+    corpus = read_corpus(folder, alignments, mdl, frame_shift)
+    return fit_model(folder, corpus, options or TrainingOptions())
+
+
+def fit_model(lang: Lang, corpus: Corpus, options: TrainingOptions) -> DurationModel:
+    total = len(corpus)
+    corpus = corpus.sample(options.max_phones, options.seed)
+    if len(corpus) < total:
+        log.warning(
+            "%s: training on %d of its %d utterances, drawn at random, to stay within "
+            "--max-phones %d",
+            *(corpus.source, len(corpus), total, options.max_phones),
+        )
+    phones = build_phone_set(lang, corpus, options.phone_classes)
+    spec = context_spec(phones, *options.widths, options.features)
+    examples = collect_examples(corpus, phones, spec)
+    if not len(examples.contexts):
+        raise InputError(f"{corpus.source}: no aligned phones other than silence")
+    log.info("training on %d phones of %d utterances", len(examples.contexts), len(corpus))
+    scorer = _fit_scorer(phones, examples, options)
+
+    sample = corpus.sample(_SUMMARY_PHONES, options.seed)
+    rate_spec = context_spec(phones, 1, 2, 0, FEATURE_GROUPS)
+    contexts = collect_examples(sample, phones, spec | rate_spec).contexts
+    if options.type == "triphone" and isinstance(scorer, ClusterModel) and not spec.durations:
+        expected = scorer
+    else:
+        expected = _fit_expected(phones, contexts, rate_spec, options)
+    frames = contexts.frames
+    anywhere = np.zeros(len(frames), np.int32)
+    prior = RoundedNormals.fit(anywhere, frames, True, shortest_duration(frames))
+    return DurationModel(
+        *(options.type, corpus.frame_shift, phones, scorer, expected, prior),
+        mean_cost=-float(scorer.log_prob(contexts).mean()),
+        mean_prior_cost=-float(prior.log_prob(anywhere, frames).mean()),
+        mean_frames=float(examples.contexts.frames.mean()),
+    )
+
+
+def _fit_scorer(phones: PhoneSet, examples: Examples, options: TrainingOptions) -> PhoneModel:
+    log_normal = options.type != "triphone"
+    model = ClusterModel.fit(
+        build_features(phones, examples.contexts.spec, options.features),
+        examples.contexts,
+        min_leaf=options.min_leaf,
+        split_on_log=options.criterion == "log" if options.criterion else log_normal,
+        log_normal=log_normal,
+        seed=options.seed,
+    )
+    log.info("the tree has %d leaves", model.tree.num_leaves)
+    return model
+
+
+def _fit_expected(
+    phones: PhoneSet, contexts: PhoneContexts, spec: ContextSpec, options: TrainingOptions
+) -> ClusterModel:
+    # A small task still needs its phones told apart, or every rate would be the plain phone rate.
+    min_leaf = min(options.min_leaf, max(len(contexts) // 100, 5))
+    features = build_features(phones, spec, FEATURE_GROUPS)
+    return ClusterModel.fit(
+        features, contexts, min_leaf=min_leaf, split_on_log=True, log_normal=True, seed=options.seed
+    )
+
+
+def perplexity(
+    lang: PathLike,
+    model: DurationModel,
+    alignments: PathLike,
+    *,
+    mdl: PathLike | None = None,
+    frame_shift: Seconds | None = None,
+    utt2spk: PathLike | None = None,
+) -> float:
+    """The perplexity of the non-silence phones' lengths, in whole frames."""
+    folder = Lang(lang)
+    corpus = read_corpus(folder, alignments, mdl, frame_shift)
+    model.check(folder, corpus.frame_shift, alignments)
+    return corpus_perplexity(PersonalModels(model, utt2spk), corpus)
+
+
+def corpus_perplexity(models: PersonalModels, corpus: Corpus) -> float:
+    total, count = 0.0, 0
+    flags, spec = models.general.phones.flags, models.general.scorer.spec
+    for index, key in enumerate(progress(corpus.keys, "perplexity")):
+        contexts, _ = sequence_contexts(corpus.phones[index], corpus.frames[index], flags, spec)
+        total += models[key].scorer.log_prob(contexts).sum()
+        count += len(contexts)
+    log.info("scored %d phones of %d utterances", count, len(corpus))
+    return math.exp(-total / count)

@@ -1,0 +1,60 @@
+"""Words and phones in time, each with its duration score and its own rate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from kaldi_dur.arrays import PathLike, Seconds
+from kaldi_dur.errors import InputError, UtteranceError
+from kaldi_dur.kaldi.folders import decode_system, time_decimals
+from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.lattice.paths import best_paths_of_decode_dir
+from kaldi_dur.lattice.tally import Tally
+from kaldi_dur.models.costs import PersonalModels
+from kaldi_dur.models.model import DurationModel
+from kaldi_dur.models.timing import TimedUnit, timed_phones, timed_words
+from kaldi_dur.models.weights import Weights
+
+UNITS = ("word", "phone")
+
+
+def timed_units(
+    lang: PathLike,
+    model: DurationModel,
+    decode_dir: PathLike,
+    *,
+    unit: str = "word",
+    lmwt: float = Weights.lmwt,
+    word_ins_penalty: float = 0.0,
+    mdl: PathLike | None = None,
+    frame_shift: Seconds | None = None,
+    utt2spk: PathLike | None = None,
+) -> dict[str, list[TimedUnit]]:
+    """The words or phones of each utterance's best path."""
+    if unit not in UNITS:
+        raise InputError(f"{unit!r} is not one of: {', '.join(UNITS)}")
+    folder, models = Lang(lang), PersonalModels(model, utt2spk)
+    system = decode_system(folder, decode_dir, mdl, frame_shift)
+    model.check(folder, system.frame_shift, decode_dir)
+    units, tally = {}, Tally("left out")
+    paths = best_paths_of_decode_dir(decode_dir, folder, system.transitions, lmwt, word_ins_penalty)
+    for key, path in paths:
+        try:
+            if unit == "word":
+                units[key] = timed_words(models[key], folder, path)
+            else:
+                units[key] = timed_phones(models[key], path)
+        except UtteranceError as error:
+            tally.fail(decode_dir, key, error)
+        else:
+            tally.succeed(decode_dir, key)
+    tally.finish(decode_dir)
+    return units
+
+
+def ctm_lines(units: Mapping[str, Sequence[TimedUnit]], frame_shift: Seconds) -> Iterator[str]:
+    decimals = time_decimals(frame_shift)
+    for key, found in units.items():
+        for unit in found:
+            times = f"{unit.start:.{decimals}f} {unit.duration:.{decimals}f}"
+            yield f"{key} 1 {times} {unit.label} {unit.log_prob:.3f} {unit.rate:.3f}"

@@ -1,0 +1,1 @@
+"""Writing duration costs into lattices."""

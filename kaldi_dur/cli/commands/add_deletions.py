@@ -1,0 +1,27 @@
+"""Add pronunciations with phones left out to a lexicon.
+
+e.g.: kaldi-dur add-deletions data/local/dict/lexicon.txt data/local/dict_skips/lexiconp.txt
+
+Never skips a word's first or last phone, nor two in a row. Prints each variant that collides
+with another word.
+"""
+
+from __future__ import annotations
+
+import argparse
+
+from kaldi_dur.cli.deletion_options import add_rules, rules_from
+from kaldi_dur.deletion.variants import add_deletions
+from kaldi_dur.output import refuse_overwrite
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("lexicon", metavar="LEXICON", help="lexicon.txt or lexiconp.txt")
+    parser.add_argument("out", metavar="OUT_LEXICONP", help="for utils/prepare_lang.sh")
+    add_rules(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    refuse_overwrite(args.out, args.skips)
+    for collision in add_deletions(args.lexicon, args.out, rules_from(args)):
+        print(collision)

@@ -1,0 +1,1 @@
+"""Phone deletions, after Ko and Mak: skip arcs in the lexicon, and how likely each is."""

@@ -1,0 +1,20 @@
+from kaldi_dur.arrays import Doubles, Floats, Ints, Offsets
+
+class Graph:
+    def __init__(
+        self,
+        states: Ints,
+        loop_cost: Doubles,
+        first_arc: Offsets,
+        target: Ints,
+        ends_word: Ints,
+        arc_cost: Doubles,
+        start: int,
+        first_length: Offsets,
+        stay: Doubles,
+        leave: Doubles,
+        /,
+    ) -> None: ...
+    def search(
+        self, loglikes: Floats, lower: Ints, upper: Ints, scale: float, beam: float, room: int, /
+    ) -> tuple[float, Ints, Ints]: ...

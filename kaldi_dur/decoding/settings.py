@@ -1,0 +1,107 @@
+"""The schemes of Yang et al.'s Table 1, and every number that steers the search."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+from kaldi_dur.arrays import PathLike
+from kaldi_dur.errors import InputError
+from kaldi_dur.kaldi.options import read_options
+from kaldi_dur.output import write_text
+
+MAX_TOKENS = 64
+
+
+class Scheme(NamedTuple):
+    bounded: bool = False
+    shared_bounds: bool = False
+    cumulative: bool = False
+    transitions: bool = True
+    compensated: bool = False
+
+
+SCHEMES = {
+    "baseline": Scheme(),
+    "bd1": Scheme(bounded=True, shared_bounds=True),
+    "bd": Scheme(bounded=True),
+    "cd": Scheme(cumulative=True),
+    "cd+bd": Scheme(cumulative=True, bounded=True),
+    "cd-a": Scheme(cumulative=True, transitions=False),
+    "cd+bd-a": Scheme(cumulative=True, bounded=True, transitions=False),
+    "bd+src": Scheme(bounded=True, compensated=True),
+}
+THRESHOLDS = ("state_lower", "state_upper", "word_lower", "word_upper")
+SECOND_THRESHOLDS = tuple(f"second_{name}" for name in THRESHOLDS)
+# Kaldi decodes chain models with these.
+CHAIN_DEFAULTS = {"acoustic_scale": 1.0, "self_loop_scale": 1.0}
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each field is a flag of `kaldi-dur decode`. The thresholds default to the paper's."""
+
+    scheme: str = "cd"
+    acoustic_scale: float = 0.1
+    word_penalty: float = 0.0
+    dur_scale: float = 0.1
+    self_loop_scale: float = 0.1
+    silence_probability: float = 0.5
+    beam: float = 16.0
+    tokens: int = 1
+    state_lower: float = 0.95
+    state_upper: float = 0.001
+    word_lower: float = 0.93
+    word_upper: float = 0.001
+    second_state_lower: float = 0.95
+    second_state_upper: float = 0.005
+    second_word_lower: float = 0.8
+    second_word_upper: float = 0.01
+
+    def __post_init__(self) -> None:
+        self._require("scheme", self.scheme in SCHEMES, f"one of {', '.join(SCHEMES)}")
+        self._require("acoustic_scale", 0 < self.acoustic_scale < math.inf, "above 0")
+        self._require("word_penalty", math.isfinite(self.word_penalty), "finite")
+        for name in ("dur_scale", "self_loop_scale"):
+            self._require(name, 0 <= getattr(self, name) < math.inf, "0 or more")
+        self._require("silence_probability", 0 <= self.silence_probability < 1, "from 0 to under 1")
+        self._require("beam", self.beam > 0, "above 0")
+        self._require("tokens", 1 <= self.tokens <= MAX_TOKENS, f"from 1 to {MAX_TOKENS}")
+        names = THRESHOLDS + SECOND_THRESHOLDS
+        for lower, upper in zip(names[::2], names[1::2], strict=True):
+            self._require(lower, 0 < getattr(self, lower) <= 1, "above 0 and at most 1")
+            in_order = 0 <= getattr(self, upper) < getattr(self, lower)
+            self._require(upper, in_order, f"0 or more, and below {flag(lower)}")
+
+    def _require(self, name: str, holds: bool, rule: str) -> None:
+        if not holds:
+            raise InputError(f"{flag(name)} must be {rule}, not {getattr(self, name)}")
+
+    def save(self, path: PathLike, comment: str) -> None:
+        lines = [f"{flag(name)}={value}\n" for name, value in asdict(self).items()]
+        write_text(path, f"# {comment}\n{''.join(lines)}")
+
+
+def read_settings(path: PathLike) -> dict[str, Any]:
+    """The fields of `Settings` that an option file sets."""
+    kinds = {flag(name): (name, type(value)) for name, value in asdict(Settings()).items()}
+    values = {}
+    for option, text in read_options(path).items():
+        if f"--{option}" not in kinds:
+            raise InputError(f"{path}: --{option} is not a setting of the decoder")
+        name, kind = kinds[f"--{option}"]
+        try:
+            values[name] = kind(text)
+        except ValueError:
+            wanted = "a whole number" if kind is int else "a number"
+            raise InputError(f"{path}: --{option} must be {wanted}, not {text!r}") from None
+    try:
+        Settings(**values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return values

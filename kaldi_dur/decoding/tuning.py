@@ -1,0 +1,88 @@
+"""Searching the decoder's settings for the fewest word errors on a development set."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from kaldi_dur.arrays import Floats
+from kaldi_dur.decoding.decoder import Decoder, Recogniser
+from kaldi_dur.decoding.settings import SCHEMES, SECOND_THRESHOLDS, THRESHOLDS, Settings, flag
+from kaldi_dur.evaluation.wer import WordErrors
+
+log = logging.getLogger(__name__)
+
+_ROUNDS = 2
+_STEPS = (-2, -1, 0, 1, 2)
+_FACTORS = {"acoustic_scale": 1.25, "dur_scale": 1.5}
+_LOWER_THRESHOLDS = (0.6, 0.8, 0.95, 0.99, 0.999, 1.0)
+_UPPER_THRESHOLDS = (0.0, 0.0001, 0.001, 0.005, 0.02, 0.05)
+
+
+def tuned_names(scheme: str) -> list[str]:
+    """The settings that matter to a scheme, in the order in which they are searched."""
+    uses = SCHEMES[scheme]
+    return [
+        *SECOND_THRESHOLDS * uses.compensated,
+        *THRESHOLDS * uses.bounded,
+        *["dur_scale"] * uses.cumulative,
+        "word_penalty",
+        "acoustic_scale",
+    ]
+
+
+def tune(
+    recogniser: Recogniser,
+    start: Settings,
+    loglikes: Mapping[str, Floats],
+    references: Mapping[str, Sequence[str]],
+) -> tuple[Settings, WordErrors]:
+    """Improve one setting at a time. The result never makes more errors than `start`."""
+
+    @cache
+    def score(settings: Settings) -> WordErrors:
+        decode = Decoder(recogniser, settings).decode
+        return WordErrors.count(references, {key: decode(m).text for key, m in loglikes.items()})
+
+    best = start
+    log.info("at the start: %s", score(best))
+    for name in tuned_names(start.scheme) * _ROUNDS:
+        better = _line_search(best, name, lambda settings: score(settings).total.errors)
+        if better != best:
+            log.info("%s=%g: %s", flag(name), getattr(better, name), score(better))
+        best = better
+    return best, score(best)
+
+
+def _line_search(current: Settings, name: str, errors_of: Callable[[Settings], int]) -> Settings:
+    changes: list[dict[str, Any]] = [{name: value} for value in _values_near(current, name)]
+    candidates = [replace(current, **change) for change in changes]
+    errors = np.array([errors_of(candidate) for candidate in candidates])
+    # On a small set a lone dip is luck, so each value is judged with its neighbours.
+    smoothed = np.convolve(np.pad(errors, 1, "edge"), [1, 2, 1], "valid")
+    here = candidates.index(current)
+    allowed = np.flatnonzero(errors <= errors[here]).tolist()
+    return candidates[min(allowed, key=lambda index: (smoothed[index], abs(index - here)))]
+
+
+def _values_near(settings: Settings, name: str) -> list[float]:
+    value: float = getattr(settings, name)
+    if name == "word_penalty":
+        return [round(value + step, 6) if step else value for step in _STEPS]
+    if name in _FACTORS:
+        return [
+            float(f"{value * _FACTORS[name] ** step:.3g}") if step else value for step in _STEPS
+        ]
+    stem, _, side = name.rpartition("_")
+    if side == "lower":
+        rungs = [r for r in _LOWER_THRESHOLDS if r > getattr(settings, f"{stem}_upper")]
+    else:
+        rungs = [r for r in _UPPER_THRESHOLDS if r < getattr(settings, f"{stem}_lower")]
+    here = min(range(len(rungs)), key=lambda index: abs(rungs[index] - value))
+    rungs[here] = value
+    return [rungs[here + step] for step in _STEPS if 0 <= here + step < len(rungs)]

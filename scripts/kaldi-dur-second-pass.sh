@@ -42,6 +42,13 @@ Options:
 EOF
 }
 
+repeat_warnings() { # LOG_STEM JOBS
+  local job
+  for ((job = 1; job <= $2; job++)); do
+    grep -a ': warning: ' "$dir/log/$1.$job.log" >&2 || true
+  done
+}
+
 parse_options "$@"
 set -- ${positional[@]+"${positional[@]}"}
 if (($# != 6)); then
@@ -61,7 +68,7 @@ if [ -z "$mfcc_config$fbank_config" ]; then
     mfcc_config=conf/mfcc.conf
   fi
 fi
-[ -z "$mfcc_config" ] || [ -z "$fbank_config" ] || die "give --mfcc-config or --fbank-config, not both"
+[[ -z $mfcc_config || -z $fbank_config ]] || die "give --mfcc-config or --fbank-config, not both"
 conf=$mfcc_config$fbank_config
 warp=(--type "${mfcc_config:+mfcc}${fbank_config:+fbank}")
 [ -z "$min_rate" ] || warp+=(--min-rate "$min_rate")
@@ -92,11 +99,15 @@ fi
 
 if ((stage <= 0)); then
   say "measuring speaking rates in $first"
-  read -ra options <<<"$rate_opts"
-  # shellcheck disable=SC2016
-  run_job "$dir/log/speaking_rate.log" bash -c '"${@:2}" >"$1.tmp" && mv "$1.tmp" "$1"' - \
-    "$dir/utt2rate" "$kaldi_dur" speaking-rate --method "$method" ${options[@]+"${options[@]}"} \
+  eval "options=($rate_opts)"
+  rm -f "$dir"/utt2rate "$dir"/utt2rate.*
+  run_job JOB=1:"$first_jobs" "$dir/log/speaking_rate.JOB.log" "$kaldi_dur" speaking-rate \
+    --method "$method" --job JOB --output "$dir/utt2rate.JOB" ${options[@]+"${options[@]}"} \
     "$lang" "$model" "$first"
+  repeat_warnings speaking_rate "$first_jobs"
+  LC_ALL=C sort "$dir"/utt2rate.* >"$dir/log/utt2rate"
+  mv "$dir/log/utt2rate" "$dir"
+  rm "$dir"/utt2rate.*
 fi
 
 if ((stage <= 1)); then
@@ -116,9 +127,7 @@ if ((stage <= 1)); then
     LC_ALL=C sort "$warped"/features/*/$name >"$warped/$name"
   done
   rm -r "$warped/split$nj"
-  for ((job = 1; job <= nj; job++)); do
-    grep -a ': warning: ' "$dir/log/warp_features.$job.log" >&2 || true
-  done
+  repeat_warnings warp_features "$nj"
   if (($(wc -l <"$warped/feats.scp") != $(wc -l <"$warped/utt2spk"))); then
     utils/fix_data_dir.sh --utt-extra-files utt2frame_shift "$warped"
   fi

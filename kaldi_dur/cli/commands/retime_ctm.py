@@ -9,14 +9,15 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli.results import add_output, print_lines
 from kaldi_dur.rate.retiming import retime_ctm
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data_dir", metavar="WARPED_DATA_DIR", help="from kaldi-dur warp-features")
     parser.add_argument("ctm", metavar="CTM", help="word or phone CTM, or -")
+    add_output(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    for line in retime_ctm(args.data_dir, args.ctm):
-        print(line)
+    print_lines(args, retime_ctm(args.data_dir, args.ctm))

@@ -53,6 +53,14 @@ def add_rules(parser: argparse.ArgumentParser) -> None:
         "whole word; 0 keeps all (default: %(default)s)",
     )
     parser.add_argument(
+        "--skip-scale",
+        type=finite,
+        default=1.0,
+        metavar="S",
+        help="scale on each skip's cost, after pruning: 1 weighs it like the language model, "
+        "0.1 like an HMM transition (default: %(default)s)",
+    )
+    parser.add_argument(
         "--max-variants",
         type=positive_integer,
         default=DEFAULT_MAX_VARIANTS,
@@ -72,6 +80,7 @@ def rules_from(args: argparse.Namespace) -> SkipRules:
         skip_prob=args.skip_prob,
         min_phones=args.min_phones,
         prune=args.prune,
+        scale=args.skip_scale,
         max_variants=args.max_variants,
         drop_collisions=args.drop_collisions,
     )

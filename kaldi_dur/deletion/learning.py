@@ -20,7 +20,7 @@ from kaldi_dur.kaldi.transition_model import HmmState
 from kaldi_dur.lattice.search import Graphs
 
 DEFAULT_ITERATIONS = 4
-DEFAULT_ACWT = 0.1
+DEFAULT_ACWT = 1.0
 # A phone at its minimum duration is taken to be as likely absent as merely short.
 _ABSENT_SHARE = 0.5
 

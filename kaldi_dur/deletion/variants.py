@@ -33,12 +33,16 @@ class SkipRules:
     min_phones: int | None = None
     """By default, as `skips` were learned, or else 6."""
     prune: float = DEFAULT_PRUNE
+    scale: float = 1.0
+    """Multiplies the cost of each skip, after pruning."""
     max_variants: int = DEFAULT_MAX_VARIANTS
     drop_collisions: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.prune <= 1:
             raise InputError(f"--prune is a probability from 0 to 1; {self.prune:g} is not one")
+        if not self.scale >= 0:
+            raise InputError(f"--skip-scale cannot be negative; it is {self.scale:g}")
         if not 0 < self.skip_prob < 1:
             raise InputError(f"--skip-prob must lie between 0 and 1; {self.skip_prob:g} does not")
 
@@ -118,7 +122,7 @@ def find_deletions(
             patterns = _patterns(probabilities, rules.prune, 2 * rules.max_variants + 1)
             complete &= len(patterns) <= 2 * rules.max_variants
             for weight, keep in patterns:
-                phones, probability = keep(entry.phones), weight * entry.probability
+                phones, probability = keep(entry.phones), weight**rules.scale * entry.probability
                 if phones not in found or found[phones].probability < probability:
                     found[phones] = Variant(max(probability, _LEAST_WEIGHT), phones, entry)
         for entry in listed:

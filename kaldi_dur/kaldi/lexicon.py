@@ -35,7 +35,9 @@ def read_lexicon(path: PathLike, known_phones: Collection[str] | None = None) ->
     lines = list(read_fields(path))
     if not lines:
         raise InputError(f"{path}: no words")
-    known = known_phones if known_phones is not None else _listed_phones(Path(path).parent)
+    known = known_phones
+    if known is None and (speech := phones_beside(path, "nonsilence")):
+        known = speech | (phones_beside(path, "silence") or set())
     weighted = _has_probabilities(Path(path).name, [fields for _, fields in lines])
     accepted: set[str] = set()
     entries: dict[tuple[str, Phones], Entry] = {}
@@ -62,11 +64,10 @@ def write_lexicon(path: PathLike, entries: Iterable[Entry], *, weighted: bool = 
             stream.write(f"{word}{column} {' '.join(phones)}\n".encode("utf-8", "surrogateescape"))
 
 
-def _listed_phones(folder: Path) -> set[str] | None:
-    lists = [folder / f"{kind}_phones.txt" for kind in ("silence", "nonsilence")]
-    if not all(path.is_file() for path in lists):
-        return None
-    return {phone for path in lists for _, fields in read_fields(path) for phone in fields}
+def phones_beside(lexicon: PathLike, kind: str) -> set[str] | None:
+    """The "silence" or "nonsilence" phones of the lexicon's dict folder, if it is in one."""
+    path = Path(lexicon).with_name(f"{kind}_phones.txt")
+    return {name for _, fields in read_fields(path) for name in fields} if path.is_file() else None
 
 
 def _has_probabilities(name: str, rows: list[list[str]]) -> bool:

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--acwt",
         type=positive,
         default=DEFAULT_ACWT,
-        help="acoustic scale of lattices; 1 for a chain model's (default: %(default)s)",
+        help="acoustic scale of lattices (default: %(default)s, as in Baum-Welch)",
     )
 
 

@@ -1,0 +1,43 @@
+"""Estimate self-loop probabilities for the units of fragmented word models.
+
+e.g.: kaldi-dur word-transitions data/lang exp/tri3_ali data/train/text transitions.tsv
+
+Writes one line for each HMM state of each unit that is not a plain triphone.
+"""
+
+from __future__ import annotations
+
+import argparse
+
+from kaldi_dur.cli.deletion_options import add_aligned_text, add_min_phones
+from kaldi_dur.deletion.word_transitions import estimate_transitions
+from kaldi_dur.output import refuse_overwrite
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_aligned_text(parser, "alignments made with LANG")
+    parser.add_argument("out", metavar="OUT", help="the table to write")
+    add_min_phones(parser)
+    parser.add_argument(
+        "--held-out",
+        nargs=2,
+        metavar=("ALI_DIR", "TEXT"),
+        help="compare the estimates with the tied model's on these alignments",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    refuse_overwrite(args.out, args.text, args.mdl, *(args.held_out or ()))
+    estimates = estimate_transitions(
+        args.lang, args.ali_dir, args.text, min_phones=args.min_phones, mdl=args.mdl
+    )
+    fit = (
+        estimates.evaluate(args.held_out[0], args.held_out[1], args.mdl) if args.held_out else None
+    )
+    estimates.write(args.out)
+    print(f"{len(estimates.counts)} states of {len({key.unit for key in estimates.counts})} units")
+    if fit:
+        print(
+            f"log-likelihood per frame over {fit.frames} held-out frames: "
+            f"tied {fit.tied:.4f}, word-specific {fit.word_specific:.4f}"
+        )

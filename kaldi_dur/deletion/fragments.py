@@ -1,0 +1,91 @@
+"""Ko and Mak's fragmented word models: the segments of a word, and the units that they need."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from kaldi_dur.deletion.skips import DEFAULT_MIN_PHONES
+from kaldi_dur.kaldi.lexicon import Entry, Phones
+
+JOINER = "^"
+_THREE_SEGMENTS = 4
+_FIVE_SEGMENTS = 6
+
+
+class Unit(NamedTuple):
+    """A segment between its neighbours. An empty neighbour is any phone of another word."""
+
+    left: Phones
+    centre: Phones
+    right: Phones
+
+    def __str__(self) -> str:
+        left, centre, right = (JOINER.join(segment) or "?" for segment in self)
+        return f"{left}-{centre}+{right}"
+
+    @property
+    def is_triphone(self) -> bool:
+        return all(len(segment) <= 1 for segment in self)
+
+
+class UnitCounts(NamedTuple):
+    phones: int
+    subwords: int
+
+
+class Coverage(NamedTuple):
+    min_phones: int
+    words: int
+    tokens: int
+
+
+def segments(phones: Phones, min_phones: int = DEFAULT_MIN_PHONES) -> list[Phones]:
+    """Single phones round one longer centre: one each side for 4 or 5 phones, two for more."""
+    if len(phones) < max(min_phones, _THREE_SEGMENTS):
+        return [(phone,) for phone in phones]
+    edge = 2 if len(phones) >= _FIVE_SEGMENTS else 1
+    return [*zip(phones[:edge]), phones[edge:-edge], *zip(phones[-edge:])]
+
+
+def modified_transcription(phones: Phones, min_phones: int = DEFAULT_MIN_PHONES) -> Phones:
+    return tuple(map(JOINER.join, segments(phones, min_phones)))
+
+
+def units(phones: Phones, min_phones: int = DEFAULT_MIN_PHONES) -> list[Unit]:
+    padded = [(), *segments(phones, min_phones), ()]
+    return [Unit(*padded[i : i + 3]) for i in range(len(padded) - 2)]
+
+
+def count_units(
+    entries: Iterable[Entry], silences: set[str], min_phones: int | None = DEFAULT_MIN_PHONES
+) -> UnitCounts:
+    """Context-dependent units, as the paper's Table 3 counts them; with None, of plain triphones.
+
+    Every triphone counts, seen or not. A context is a phone or silence, and silences have none.
+    """
+    pronunciations = {entry.phones for entry in entries}
+    speech = len({phone for phones in pronunciations for phone in phones} - silences)
+    contexts = speech + 1
+    phones, subwords = speech * contexts**2 + max(len(silences), 1), 0
+    if min_phones is not None:
+        for unit in {unit for row in pronunciations for unit in units(row, min_phones)}:
+            if len(unit.centre) > 1:
+                subwords += 1
+            elif not unit.is_triphone:
+                phones += 1 if unit.left and unit.right else contexts
+    return UnitCounts(phones, subwords)
+
+
+def coverage(
+    entries: Sequence[Entry], tokens: Iterable[str], limits: Iterable[int]
+) -> list[Coverage]:
+    """The words, and the `tokens` of them, whose first pronunciation reaches each length."""
+    lengths = {entry.word: len(entry.phones) for entry in reversed(entries)}
+    counts = Counter(tokens)
+    long_words = {limit: [w for w, n in lengths.items() if n >= limit] for limit in limits}
+    return [
+        Coverage(limit, len(words), sum(counts[word] for word in words))
+        for limit, words in long_words.items()
+    ]

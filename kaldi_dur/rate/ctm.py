@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.errors import InputError, UtteranceError
 from kaldi_dur.kaldi.folders import decode_system, time_decimals
 from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.lattice.paths import best_paths_of_decode_dir
+from kaldi_dur.lattice.contexts import sequence_contexts
+from kaldi_dur.lattice.paths import Path, best_paths_of_decode_dir
 from kaldi_dur.lattice.tally import Tally
 from kaldi_dur.models.costs import PersonalModels
+from kaldi_dur.models.hierarchy import hierarchy_of
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.timing import TimedUnit, timed_phones, timed_words
 from kaldi_dur.models.weights import Weights
@@ -41,7 +44,7 @@ def timed_units(
     for key, path in paths:
         try:
             if unit == "word":
-                units[key] = timed_words(models[key], folder, path)
+                units[key] = _rated_words(models[key], folder, path)
             else:
                 units[key] = timed_phones(models[key], path)
         except UtteranceError as error:
@@ -50,6 +53,24 @@ def timed_units(
             tally.succeed(decode_dir, key)
     tally.finish(decode_dir)
     return units
+
+
+def _rated_words(model: DurationModel, lang: Lang, path: Path) -> list[TimedUnit]:
+    """With a hierarchy, a word's rate is the inverse of Chung and Seneff's equation 2. Noises and
+    a word that is cut short have no parse tree, and keep the rate of their phones."""
+    units, hierarchy = timed_words(model, lang, path), hierarchy_of(model.parts)
+    if hierarchy is None:
+        return units
+    phones, frames, _ = path.whole_phones
+    _, words = sequence_contexts(phones, frames, model.phones.flags, hierarchy.spec)
+    assert words is not None
+    rates = dict(zip(words.start.tolist(), hierarchy.rates(words).tolist(), strict=True))
+    return [
+        replace(unit, expected=unit.duration * rates[start])
+        if (start := round(unit.start / model.frame_shift)) in rates
+        else unit
+        for unit in units
+    ]
 
 
 def ctm_lines(units: Mapping[str, Sequence[TimedUnit]], frame_shift: Seconds) -> Iterator[str]:

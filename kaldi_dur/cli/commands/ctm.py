@@ -1,7 +1,8 @@
 """Print the best paths as a CTM, with each word's or phone's duration score and rate.
 
 Columns: utterance, channel, start, duration, label, the log probability of the length, and the
-rate (above 1 is fast). Times are in true seconds from the utterance's start.
+rate (above 1 is fast). Times are in true seconds from the utterance's start. If the model has a
+hierarchy, a word's rate is the inverse of Chung and Seneff's, which is large for slow speech.
 
 e.g.: kaldi-dur ctm --lmwt 15 data/lang final.dur exp/tri3/decode_test > words.ctm
 """

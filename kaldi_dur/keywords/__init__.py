@@ -1,0 +1,1 @@
+"""Keyword search in lattices after duration scoring; docs/keywords.md describes it."""

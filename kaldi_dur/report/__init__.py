@@ -1,0 +1,1 @@
+"""Plots of what a duration model learned and changed, and the page that holds them."""

@@ -1,0 +1,154 @@
+"""The utterances that durations fixed or broke, and the words in which they changed."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import kaldialign
+import numpy as np
+
+from kaldi_dur.arrays import Ints, PathLike, Ragged
+from kaldi_dur.errors import InputError
+from kaldi_dur.evaluation.candidates import Candidates
+from kaldi_dur.evaluation.tuning import weight_vector
+from kaldi_dur.kaldi.folders import read_decode_dir
+from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.lattice.expansion import Expander
+from kaldi_dur.lattice.paths import Path
+from kaldi_dur.models.costs import PersonalModels
+from kaldi_dur.models.timing import TimedUnit, timed_words
+from kaldi_dur.report.outcome import Outcome
+
+log = logging.getLogger(__name__)
+
+MAX_SHOWN = 200
+_CONTEXT_WORDS = 2
+
+# A word as it is scored, and its timing if that is known.
+Heard = tuple[str, TimedUnit | None]
+
+
+class Word(NamedTuple):
+    text: str
+    correct: bool
+    timing: TimedUnit | None
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A place where two hypotheses differ, between words that both got right."""
+
+    left: list[str]
+    reference: list[str]
+    right: list[str]
+    before: list[Word]
+    after: list[Word]
+
+
+@dataclass(frozen=True)
+class Change:
+    key: str
+    errors_before: int
+    errors_after: int
+    stretches: list[Stretch]
+
+
+def _slots(reference: Sequence[str], heard: Sequence[Heard]) -> list[list[Word]]:
+    """Slot 2i + 1 holds what was heard for reference word i; slot 2i, the insertions before it."""
+    slots: list[list[Word]] = [[] for _ in range(2 * len(reference) + 1)]
+    timings, place = (timing for _, timing in heard), 0
+    for truth, text in kaldialign.align(list(reference), [text for text, _ in heard], ""):
+        if text:
+            slots[2 * place + bool(truth)].append(Word(text, text == truth, next(timings)))
+        place += bool(truth)
+    return slots
+
+
+def differing_stretches(
+    reference: list[str], before: Sequence[Heard], after: Sequence[Heard]
+) -> Iterator[Stretch]:
+    sides = [_slots(reference, heard) for heard in (before, after)]
+    agreed = [
+        place
+        for place in range(len(reference))
+        if all(any(word.correct for word in slots[2 * place + 1]) for slots in sides)
+    ]
+    for last, stop in zip([-1, *agreed], [*agreed, len(reference)], strict=True):
+        first = last + 1
+        old, new = (
+            [word for slot in slots[2 * first : 2 * stop + 1] for word in slot] for slots in sides
+        )
+        if [word.text for word in old] != [word.text for word in new]:
+            left = reference[max(first - _CONTEXT_WORDS, 0) : first]
+            right = reference[stop : stop + _CONTEXT_WORDS]
+            yield Stretch(left, reference[first:stop], right, old, new)
+
+
+@dataclass(frozen=True, eq=False)
+class ChangeFinder:
+    """Candidates keep no alignments, so the lattices that changed are read and expanded again."""
+
+    candidates: Candidates
+    models: PersonalModels
+    expander: Expander
+
+    def __call__(self, outcome: Outcome, decode_dir: PathLike) -> tuple[list[Change], list[Change]]:
+        """The fixed and the broken, the largest change first, up to MAX_SHOWN of each."""
+        candidates, sides = self.candidates, (outcome.before, outcome.after)
+        old, new = (side.errors.utterances for side in sides)
+        gain = {key: old[key].errors - new[key].errors for key in candidates.keys}
+        ranked = sorted(gain, key=lambda key: (-abs(gain[key]), key))
+        fixed = [key for key in ranked if gain[key] > 0][:MAX_SHOWN]
+        broken = [key for key in ranked if gain[key] < 0][:MAX_SHOWN]
+        shown = {*fixed, *broken}
+        rows = {key: row for row, key in enumerate(candidates.keys) if key in shown}
+        paths = [
+            candidates.graphs.best_paths(candidates.costs(weight_vector(candidates, side.weights)))
+            for side in sides
+        ]
+        changes, untimed = {}, []
+        for _, key, lattice in read_decode_dir(decode_dir, candidates.references.lang):
+            if key not in rows:
+                continue
+            arcs = [path[rows[key]] for path in paths]
+            timings: Sequence[Sequence[TimedUnit] | None] = [None, None]
+            try:
+                timings = self._timings(key, lattice, arcs, candidates.graphs.offsets[rows[key]])
+            except InputError as error:
+                untimed.append(f"{key}: {error}")
+            reference = candidates.references.spell(candidates.truth[rows[key]])
+            stretches = differing_stretches(reference, *map(self._heard, arcs, timings))
+            changes[key] = Change(key, old[key].errors, new[key].errors, list(stretches))
+        if untimed:
+            log.warning(
+                "%s: %d utterances are shown without their words' durations, such as %s",
+                *(decode_dir, len(untimed), untimed[0]),
+            )
+        return [changes[key] for key in fixed], [changes[key] for key in broken]
+
+    def _timings(
+        self, key: str, lattice: Lattice, paths: list[Ints], first_arc: int
+    ) -> list[list[TimedUnit]]:
+        expansion, transitions = self.expander(lattice), self.expander.transitions
+        return [
+            timed_words(
+                self.models[key],
+                self.candidates.references.lang,
+                Path.along(expansion.lattice, expansion.origin[arcs - first_arc], transitions),
+            )
+            for arcs in paths
+        ]
+
+    def _heard(self, arcs: Ints, timings: Sequence[TimedUnit] | None) -> list[Heard]:
+        references, rows = self.candidates.references, self.candidates.word_rows[arcs]
+        rows = rows[rows != 0]
+        # A filter may drop a word, or turn it into several.
+        tokens = references.tokens(Ragged(np.arange(len(rows) + 1), rows))
+        return [
+            (text, timings[index] if timings else None)
+            for index in range(len(rows))
+            for text in references.spell(tokens[index])
+        ]

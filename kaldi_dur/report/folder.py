@@ -1,0 +1,30 @@
+"""Writing a report: one page, and each of its plots as a file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from kaldi_dur.arrays import PathLike
+from kaldi_dur.errors import import_extra
+from kaldi_dur.output import whole_folder, write_text
+from kaldi_dur.report.findings import Findings
+from kaldi_dur.report.page import render_page
+
+PAGE_NAME = "index.html"
+
+
+def require_matplotlib() -> None:
+    import_extra("matplotlib", "report")
+
+
+def write_report(findings: Findings, out_dir: PathLike) -> Path:
+    """Returns the page's path. Other files in `out_dir` stay."""
+    require_matplotlib()
+    from kaldi_dur.report.plots import draw_plots
+
+    plots = draw_plots(findings)
+    with whole_folder(out_dir, stale=["skips.svg"], last=PAGE_NAME) as draft:
+        for name, svg in plots.items():
+            write_text(draft / f"{name}.svg", svg)
+        write_text(draft / PAGE_NAME, render_page(findings, plots))
+    return Path(out_dir) / PAGE_NAME

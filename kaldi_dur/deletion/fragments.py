@@ -70,11 +70,14 @@ def count_units(
     contexts = speech + 1
     phones, subwords = speech * contexts**2 + max(len(silences), 1), 0
     if min_phones is not None:
-        for unit in {unit for row in pronunciations for unit in units(row, min_phones)}:
+        distinct = {unit for row in pronunciations for unit in units(row, min_phones)}
+        for unit in distinct:
             if len(unit.centre) > 1:
                 subwords += 1
             elif not unit.is_triphone:
-                phones += 1 if unit.left and unit.right else contexts
+                at_edge = unit._replace(**{"left" if len(unit.right) > 1 else "right": ()})
+                # A unit at a word's edge stands for all its contexts, those inside words too.
+                phones += contexts if unit == at_edge else at_edge not in distinct
     return UnitCounts(phones, subwords)
 
 

@@ -178,7 +178,9 @@ def _automaton(word: int, joints: Joints, paths: Paths, free: int) -> tuple[list
                     for hub, _, leave in joints.exits:
                         lines.append(f"{src} {hub} {label} {output} {entry + cost + leave:.7g}")
                 continue
-            state = states.setdefault(rest, free)
+            # Rounded, or costs that differ in the last bit would keep equal states apart.
+            key = rest if len(rest) == 1 else tuple([(end, round(c, 6)) for end, c in rest])
+            state = states.setdefault(key, free)
             if state == free:
                 free += 1
                 pending.append((((state, 0.0),), 0, rest))
@@ -199,7 +201,6 @@ def _branches(paths: Paths) -> list[tuple[int, float, Paths]]:
     for label, endings in groups.items():
         least = min([cost for _, cost in endings])
         if least:
-            # Rounded, or costs that differ in the last bit would keep equal states apart.
-            endings = [(labels, round(cost - least, 9)) for labels, cost in endings]
+            endings = [(labels, cost - least) for labels, cost in endings]
         branches.append((label, least, tuple(endings)))
     return branches

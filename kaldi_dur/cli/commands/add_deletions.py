@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import argparse
 
-from kaldi_dur.cli.deletion_options import add_rules, rules_from
+from kaldi_dur.cli.commands._deletion import add_rules, rules_from
 from kaldi_dur.deletion.variants import add_deletions
 from kaldi_dur.output import refuse_overwrite
 

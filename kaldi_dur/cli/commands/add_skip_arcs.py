@@ -11,7 +11,7 @@ from __future__ import annotations
 import argparse
 
 from kaldi_dur.cli.arguments import add_lang
-from kaldi_dur.cli.deletion_options import add_rules, rules_from
+from kaldi_dur.cli.commands._deletion import add_rules, rules_from
 from kaldi_dur.deletion.skip_lang import add_skip_arcs
 
 

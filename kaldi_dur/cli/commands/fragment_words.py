@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import argparse
 
-from kaldi_dur.cli.deletion_options import add_min_phones
+from kaldi_dur.cli.commands._deletion import add_min_phones
 from kaldi_dur.deletion.fragments import count_units, coverage, modified_transcription, units
 from kaldi_dur.kaldi.datadir import read_transcripts
 from kaldi_dur.kaldi.lexicon import phones_beside, read_lexicon

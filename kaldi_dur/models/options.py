@@ -12,6 +12,7 @@ from kaldi_dur.models.features import FEATURE_GROUPS
 # Each type's phones to the left, phones to the right, and earlier durations.
 DEFAULT_WIDTHS = {
     "tree": (2, 2, 2),
+    "neural": (3, 2, 3),
     "triphone": (1, 1, 0),
 }
 MODEL_TYPES = tuple(DEFAULT_WIDTHS)

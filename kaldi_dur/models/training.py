@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.errors import InputError
+from kaldi_dur.kaldi.datadir import read_utt2spk
 from kaldi_dur.kaldi.lang import Lang
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts, sequence_contexts
 from kaldi_dur.models.classes import build_phone_set
@@ -19,6 +21,7 @@ from kaldi_dur.models.distributions import RoundedNormals, shortest_duration
 from kaldi_dur.models.examples import Examples, collect_examples
 from kaldi_dur.models.features import FEATURE_GROUPS, build_features, context_spec
 from kaldi_dur.models.model import DurationModel
+from kaldi_dur.models.neural_training import fit_neural
 from kaldi_dur.models.options import TrainingOptions
 from kaldi_dur.models.phone_set import PhoneSet
 from kaldi_dur.models.protocols import PhoneModel
@@ -42,10 +45,13 @@ def train(
     """Fit a model to an alignment folder, a phone CTM or a folder of TextGrids."""
     folder = Lang(lang)
     corpus = read_corpus(folder, alignments, mdl, frame_shift)
-    return fit_model(folder, corpus, options or TrainingOptions())
+    speakers = read_utt2spk(utt2spk) if utt2spk is not None else None
+    return fit_model(folder, corpus, options or TrainingOptions(), speakers)
 
 
-def fit_model(lang: Lang, corpus: Corpus, options: TrainingOptions) -> DurationModel:
+def fit_model(
+    lang: Lang, corpus: Corpus, options: TrainingOptions, utt2spk: Mapping[str, str] | None = None
+) -> DurationModel:
     total = len(corpus)
     corpus = corpus.sample(options.max_phones, options.seed)
     if len(corpus) < total:
@@ -60,7 +66,11 @@ def fit_model(lang: Lang, corpus: Corpus, options: TrainingOptions) -> DurationM
     if not len(examples.contexts):
         raise InputError(f"{corpus.source}: no aligned phones other than silence")
     log.info("training on %d phones of %d utterances", len(examples.contexts), len(corpus))
-    scorer = _fit_scorer(phones, examples, options)
+    if options.type == "neural":
+        speakers = corpus.speakers(utt2spk)
+        scorer: PhoneModel = fit_neural(phones, examples, speakers, options.features, options.seed)
+    else:
+        scorer = _fit_clusters(phones, examples, options)
 
     sample = corpus.sample(_SUMMARY_PHONES, options.seed)
     rate_spec = context_spec(phones, 1, 2, 0, FEATURE_GROUPS)
@@ -80,7 +90,7 @@ def fit_model(lang: Lang, corpus: Corpus, options: TrainingOptions) -> DurationM
     )
 
 
-def _fit_scorer(phones: PhoneSet, examples: Examples, options: TrainingOptions) -> PhoneModel:
+def _fit_clusters(phones: PhoneSet, examples: Examples, options: TrainingOptions) -> ClusterModel:
     log_normal = options.type != "triphone"
     model = ClusterModel.fit(
         build_features(phones, examples.contexts.spec, options.features),

@@ -16,11 +16,12 @@ from kaldi_dur.models.clusters import ClusterModel
 from kaldi_dur.models.regression_tree import LEAF
 from kaldi_dur.storage import State, require
 
-MIN_CLASS_PHONES = 200
+# All three were chosen on dev speakers, by egs/librispeech/choose_mllr.py.
+MIN_CLASS_PHONES = 10
 # Each transform is drawn toward its parent's as if by this many phones; the root's parent is
 # the identity, with a weaker pull because a speaker's overall tempo is soon clear.
 _PRIOR_PHONES = 400.0
-_ROOT_PRIOR_PHONES = 60.0
+_ROOT_PRIOR_PHONES = 120.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,13 @@ class MeanTransforms:
 
     @classmethod
     def fit(
-        cls, model: ClusterModel, contexts: PhoneContexts, min_phones: int = MIN_CLASS_PHONES
+        cls,
+        model: ClusterModel,
+        contexts: PhoneContexts,
+        min_phones: int = MIN_CLASS_PHONES,
+        *,
+        prior_phones: float = _PRIOR_PHONES,
+        root_prior_phones: float = _ROOT_PRIOR_PHONES,
     ) -> MeanTransforms:
         tree, normals = model.tree, model.distributions
         leaves = tree.leaves(contexts)
@@ -54,7 +61,7 @@ class MeanTransforms:
         pending = [(0, np.array([1.0, 0.0]))]
         while pending:
             node, parent = pending.pop()
-            pull = typical * (_PRIOR_PHONES if node else _ROOT_PRIOR_PHONES)
+            pull = typical * (prior_phones if node else root_prior_phones)
             found[node] = np.linalg.solve(gram[node] + pull, moment[node] + pull @ parent)
             if tree.nodes[node, 0] != LEAF:
                 children = tree.nodes[node, 3:].tolist()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from kaldi_dur.lattice.contexts import PhoneContexts
 from kaldi_dur.lattice.expansion import Expansion
 from kaldi_dur.lattice.search import best_path, posteriors
 from kaldi_dur.lattice.tally import expand_decode_dir
-from kaldi_dur.models.corpus import read_corpus
+from kaldi_dur.models.corpus import read_alignment_jobs, read_corpus
 from kaldi_dur.models.costs import PersonalModels
 from kaldi_dur.models.examples import utterance_contexts
 from kaldi_dur.models.model import DurationModel
@@ -87,13 +88,18 @@ def speaking_rates(
     folder, models, spec = Lang(lang), PersonalModels(model, utt2spk), model.expected.spec
 
     def weighted_phones() -> Iterator[tuple[str, tuple[PhoneContexts, Doubles] | None]]:
-        if job or is_decode_dir(source):
+        has_alignment_jobs = any(Path(source).glob("ali.*.gz"))
+        if is_decode_dir(source) or (job and not has_alignment_jobs):
             system = decode_system(folder, source, mdl, frame_shift)
             expander = model.expander(folder, system, lmwt, spec)
             for key, _, found in expand_decode_dir(source, folder, expander, "given rate 1", job):
                 yield key, (found.phones, _phone_shares(found, lmwt, method)) if found else None
         else:
-            corpus = read_corpus(folder, source, mdl, frame_shift)
+            if has_alignment_jobs:
+                # Unlike read_corpus, this accepts a folder, or a job, that holds no speech.
+                corpus = read_alignment_jobs(folder, source, mdl, frame_shift, job)
+            else:
+                corpus = read_corpus(folder, source, mdl, frame_shift)
             model.check(folder, corpus.frame_shift, source)
             aligned = utterance_contexts(corpus, model.phones, spec)
             for key, (phones, _) in zip(corpus.keys, aligned, strict=True):
@@ -104,6 +110,8 @@ def speaking_rates(
         rates[key] = _rate(models[key], *phones, method) if phones else SpeakingRate()
         if phones and not rates[key].actual:
             log.warning("%s: utterance %s: it is all silence; given rate 1", source, key)
+    if not rates and not job:
+        raise InputError(f"{source}: no utterances")
     return rates
 
 

@@ -29,6 +29,7 @@ def _estimate(
 
 
 def draw_wer(figure: Figure, outcome: Outcome) -> None:
+    figure.set_layout_engine("constrained", wspace=0.08)
     left, right = panels(figure, 1.9, columns=2)
     for row, side, colour in ((1, outcome.before, BEFORE), (0, outcome.after, AFTER)):
         _estimate(left, row, side.errors.wer, side.interval, colour, f"{side.errors.wer:.2f}")
@@ -58,6 +59,7 @@ def draw_surfaces(figure: Figure, surfaces: Sequence[Surface], weights: Weights)
         mesh = axes.pcolormesh(
             surface.scales, surface.values, surface.wer, cmap="viridis_r", vmin=low, vmax=high
         )
+        mesh.set_edgecolor("face")
         used = (weights.dur_scale, getattr(weights, surface.other))
         axes.plot(*used, "o", markersize=9, markerfacecolor="white", markeredgecolor="black")
         axes.set(xlabel=option_name("dur_scale"), ylabel=option_name(surface.other))

@@ -39,7 +39,7 @@ def _tips(branch: Branch) -> int:
 
 
 def draw_tree(figure: Figure, root: Branch) -> None:
-    (axes,) = panels(figure, 0.2 + 0.52 * _tips(root))
+    (axes,) = panels(figure, 0.2 + 0.6 * _tips(root))
     rows = itertools.count()
 
     def place(branch: Branch, depth: int) -> float:
@@ -48,7 +48,7 @@ def draw_tree(figure: Figure, root: Branch) -> None:
         for answer, child in zip(("yes", "no"), below, strict=False):
             axes.plot([depth, depth, depth + 1], [row, child, child], color=BEFORE, linewidth=1)
             style = {"ha": "center", "va": "center", "color": BEFORE, "backgroundcolor": "white"}
-            axes.text(depth + 0.3, child, answer, style, fontsize=8)
+            axes.text(depth + 0.47, child, answer, style, fontsize=8)
         question = f"{readable(branch.question, 34)}?" if branch.question else "a leaf"
         axes.text(
             *(depth, row),

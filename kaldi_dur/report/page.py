@@ -117,7 +117,7 @@ def _sections(found: Findings, plots: Mapping[str, str]) -> Iterator[tuple[str, 
     yield "wer", "Word errors", figure("wer", caption) + _totals(outcome)
 
     key = (
-        "The largest changes come first, and only the words that changed are shown. Under each "
+        "The largest changes come first, and only the places that changed are shown. Under each "
         "word is its <b>duration / expected duration</b>, also drawn as a bar and a tick. "
         "Wrong words are red and underlined."
     )
@@ -152,7 +152,7 @@ def _sections(found: Findings, plots: Mapping[str, str]) -> Iterator[tuple[str, 
 
     caption = (
         "Expected over actual time of speech, against the model with no speaker adaptation. "
-        "A dot is an utterance; a diamond is the whole row's rate."
+        "A dot is an utterance (a long row shows a sample); a diamond is the whole row's rate."
     )
     if found.utt2spk is None:
         caption += " Pass <code>--utt2spk</code> for one row a speaker."

@@ -20,7 +20,7 @@ h2 { font-size: 1.2em; margin: 1.8em 0 0.4em; border-bottom: 1px solid #d8dce3; 
 p { margin: 0.5em 0; }
 a, summary { color: #1666b0; cursor: pointer; }
 nav a { display: inline-block; margin-right: 0.9em; font-size: 0.9em; }
-code { font-size: 0.9em; }
+code { font-size: 0.9em; display: inline-block; }
 .verdict { font-size: 1.1em; background: #eaf2fa; padding: 0.6em 0.9em; border-radius: 6px; }
 .aside, figcaption, th { color: #5b6270; }
 figcaption, th { font-size: 0.9em; font-weight: normal; }

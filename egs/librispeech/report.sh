@@ -1,0 +1,20 @@
+#!/usr/bin/env bash
+# The report for the GMM system's test set, with a tree trained on train and tuned on dev.
+set -euo pipefail
+
+if (($# < 1 || $# > 2)); then
+  echo "usage: $0 DATA_DIR [WORK_DIR]" >&2
+  echo "e.g.: $0 \$KALDI_DUR_DATA/librispeech exp/report" >&2
+  exit 1
+fi
+data=$1 work=${2:-exp/report}
+lang=$data/data/lang model=$work/tree.dur weights=$work/tree.conf
+
+# A second run reuses the model and its weights.
+[ -f "$model" ] || kaldi-dur train "$lang" "$data/exp/tri3_ali" "$model"
+[ "$weights" -nt "$model" ] ||
+  kaldi-dur tune "$lang" "$model" "$data/exp/tri3/decode_dev" "$data/data/dev/text" "$weights" >&2
+
+time kaldi-dur report --config "$weights" --utt2spk "$data/data/test/utt2spk" \
+  --alignments "$data/exp/tri3_ali_test" \
+  "$lang" "$model" "$data/exp/tri3/decode_test" "$data/data/test/text" "$work/test"

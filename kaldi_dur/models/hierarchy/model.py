@@ -9,18 +9,19 @@ from functools import cached_property
 
 import numpy as np
 
-from kaldi_dur.arrays import Bools, Doubles, Ints, Offsets, PathLike, Ragged
+from kaldi_dur.arrays import Bools, Doubles, Offsets, PathLike, Ragged
 from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.lang import Lang
 from kaldi_dur.lattice.contexts import ContextSpec, WordContexts
 from kaldi_dur.lattice.expansion import Expansion
 from kaldi_dur.models.corpus import Corpus
 from kaldi_dur.models.examples import utterance_contexts
+from kaldi_dur.models.hierarchy.fitting import fit_layers
 from kaldi_dur.models.hierarchy.gammas import Gammas
-from kaldi_dur.models.hierarchy.grammar import Grammar, Node, Parse
+from kaldi_dur.models.hierarchy.grammar import Grammar
 from kaldi_dur.models.hierarchy.layers import Layer, Means, require_positive
 from kaldi_dur.models.hierarchy.morphs import read_morphs
-from kaldi_dur.models.hierarchy.trees import Level, Normaliser, distinct_forms
+from kaldi_dur.models.hierarchy.trees import Level, Normaliser
 from kaldi_dur.models.phone_set import PhoneSet
 from kaldi_dur.models.protocols import CostPart
 from kaldi_dur.storage import State, require
@@ -119,7 +120,7 @@ class Hierarchy:
         lexicon = {phones for found in lang.pronunciations.values() for phones in found}
         lexicon = lexicon or {tuple(words.phones[word].tolist()) for word in range(len(words))}
         grammar = Grammar.learn(phones, lexicon, words, cuts)
-        layers, durations = _fit_layers(grammar, words)
+        layers, durations = fit_layers(grammar, words)
         mean_word = float(durations[-1].mean())
 
         at_mean_rate = durations[0] * np.repeat(mean_word / durations[-1], words.phones.lengths)
@@ -167,44 +168,3 @@ def _in_longer_words(words: WordContexts) -> Bools:
     """A word of one phoneme is its own measure of rate, which leaves nothing to judge."""
     lengths = words.phones.lengths
     return np.repeat(lengths > 1, lengths)
-
-
-def _tokens(parses: Sequence[Parse], depth: int, index: Ints) -> tuple[list[Node], Ints]:
-    numbers: dict[Node, int] = {}
-    rows = [[numbers.setdefault(node, len(numbers)) for node in parse[depth]] for parse in parses]
-    return list(numbers), Ragged.from_rows(rows).take(index).values
-
-
-def _realisation_guesses(
-    grammar: Grammar, nodes: Sequence[Node], tokens: Ints, frames: Doubles
-) -> Means:
-    """What a rare phone backs off to: its phoneme's mean, times the usual effect of a pause."""
-    means = Means.of([node.label for node in nodes], tokens, frames)
-    plain = set(grammar.phones.names.values())
-    lengthened = np.array([node.children[0] not in plain for node in nodes])[tokens]
-    stretch = frames / np.array([means[node.label] for node in nodes])[tokens]
-    factors = [(stretch[own].sum() + 1) / (own.sum() + 1) for own in (~lengthened, lengthened)]
-    guesses = {
-        grammar.realisation(phone, pause): means[phoneme] * float(factors[pause])
-        for phone, phoneme in grammar.phoneme_names.items()
-        for pause in (False, True)
-    }
-    return Means(guesses, means.otherwise)
-
-
-def _fit_layers(grammar: Grammar, words: WordContexts) -> tuple[list[Layer], list[Doubles]]:
-    """The layers from the bottom up, and the normalised durations of each one's tokens."""
-    forms, index = distinct_forms(grammar, words)
-    parses = [grammar.parse(*form) for form in forms]
-    layers: list[Layer] = []
-    durations = [words.frames.values.astype(np.float64)]
-    for depth in range(len(grammar.layer_names)):
-        nodes, tokens = _tokens(parses, depth, index)
-        if layers:
-            below = layers[-1].means
-        else:
-            below = _realisation_guesses(grammar, nodes, tokens, durations[0])
-        layer, normalised = Layer.fit(nodes, tokens, durations[-1], below)
-        layers.append(layer)
-        durations.append(normalised)
-    return layers, durations[1:]

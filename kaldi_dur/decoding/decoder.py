@@ -41,7 +41,7 @@ class Hypothesis:
     cost: float = math.inf
     """Infinite if the grammar has no path of the utterance's length."""
     bounds_lifted: bool = False
-    """Whether the bounds admitted no path, so that this one was found without them."""
+    """Whether the bounds admitted no path, so that a pass was repeated without them."""
 
     @property
     def found(self) -> bool:
@@ -165,7 +165,8 @@ class Decoder:
             ratios = [word.frames / word.mean_frames for word in best.words if word.mean_frames]
             if ratios:
                 bounds = self._timing.compensated(self._second, float(np.median(ratios)))
-                best = self._within(loglikes, bounds)
+                first, best = best, self._within(loglikes, bounds)
+                best.bounds_lifted |= first.bounds_lifted
         return best
 
     def _within(self, loglikes: Floats, bounds: Bounds) -> Hypothesis:

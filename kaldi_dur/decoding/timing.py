@@ -86,4 +86,6 @@ class Timing:
     def compensated(self, bounds: Bounds, slowness: float) -> Bounds:
         """Equations 13 to 16, for speech whose words last `slowness` times their means."""
         shift = np.rint((slowness - 1) * self._stretch).astype(np.int32)
-        return Bounds(np.maximum(bounds.lower + shift, 1), np.maximum(bounds.upper + shift, 1))
+        # One frame is no bound, and stays none: many of Kaldi's states are brief at any rate.
+        lower = np.where(bounds.lower > 1, np.maximum(bounds.lower + shift, 1), bounds.lower)
+        return Bounds(lower, np.maximum(bounds.upper + shift, lower))

@@ -25,15 +25,14 @@ def main(text, folder):
     rates = {name: np.array([table[key] for key in keys]) for name, table in tables.items()}
     long = np.array([len(transcripts[key]) >= LONG_WORDS for key in keys])
     aligned = rates["aligned"]
-    print(f"{len(keys)} aligned utterances, {long.sum()} of {LONG_WORDS} words or more")
-    print(f"standard deviation of the aligned rates: {aligned.std():.3f}\n")
+    print(f"{len(keys)} aligned utterances, {long.sum()} of {LONG_WORDS} words or more\n")
 
     def row(name, found, truth):
         correlation = np.corrcoef(found[long], truth[long])[0, 1]
         distance = np.abs(found - truth)
-        print(f"| {name} | {correlation:.3f} | {distance.mean():.4f} | {distance.max():.3f} |")
+        print(f"| {name} | {correlation:.3f} | {distance.mean():.3f} | {np.median(distance):.3f} |")
 
-    print("| method | correlation, long utterances | mean distance | largest distance |")
+    print("| method | correlation, long utterances | mean distance | median distance |")
     print("|---|---|---|---|")
     for method in METHODS:
         row(method, rates[method], aligned)
@@ -41,6 +40,10 @@ def main(text, folder):
     lattice, best = (np.abs(rates[method] - aligned) for method in ("lattice", "best-path"))
     print(
         f"\nlattice against best-path distances: Wilcoxon p = {wilcoxon(lattice, best).pvalue:.2g}"
+    )
+    worst = lattice.argmax()
+    print(
+        f"furthest: {keys[worst]}, {aligned[worst]:.2f} aligned, {rates['lattice'][worst]:.2f} from its lattice"
     )
 
 

@@ -36,7 +36,6 @@ def draw_wer(figure: Figure, outcome: Outcome) -> None:
     left.set_yticks([1, 0], ["before", "after"])
     left.set(xlabel="WER (%)", ylim=(-0.6, 1.8))
     left.margins(x=0.1)
-    left.set_xlim(left=max(left.get_xlim()[0], 0))
     if not outcome.before.errors.total.errors:
         right.set_axis_off()
         return
@@ -104,5 +103,4 @@ def draw_wer_by_rate(figure: Figure, bands: Sequence[RateBand]) -> None:
         axes.vlines(places, low, high, color=colour, alpha=0.5, linewidth=1)
         axes.plot(places, [each.wer for each in errors], marker=marker, color=colour, label=label)
     axes.set(xlabel=_RATE_LABEL, ylabel="WER (%)")
-    axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)

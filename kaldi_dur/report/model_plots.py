@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from kaldi_dur.arrays import Doubles, Seconds
 from kaldi_dur.deletion.skips import DEFAULT_PRUNE
@@ -93,6 +92,9 @@ def draw_skips(figure: Figure, probabilities: Doubles) -> None:
         return say_only(figure, f"Every probability is under {DEFAULT_PRUNE:g}.")
     (axes,) = panels(figure, 2.8)
     hundredths = np.arange(max(int(100 * likely.max()) + 2, 11)) / 100
-    axes.hist(likely, hundredths.tolist(), color=AFTER, rwidth=0.9)
+    axes.hist(likely, hundredths.tolist(), color=AFTER, rwidth=0.9, log=True)
     axes.set(xlabel="probability of skipping the phone", ylabel="skip arcs", xlim=(0, None))
-    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_ylim(0.5, max(axes.get_ylim()[1], 10))
+    # The default labels of a logarithmic axis are formulas, which are turned off.
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.minorticks_off()

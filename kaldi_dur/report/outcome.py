@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kaldi_dur.arrays import Doubles
-from kaldi_dur.evaluation.candidates import WORD_PENALTY, Candidates
+from kaldi_dur.evaluation.candidates import Candidates
 from kaldi_dur.evaluation.scoring import Grid, best_of_grid
 from kaldi_dur.evaluation.significance import Comparison, compare, wer_interval
 from kaldi_dur.evaluation.tuning import weight_vector
@@ -16,6 +17,9 @@ from kaldi_dur.evaluation.wer import WordErrors
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.weights import Weights
 
+log = logging.getLogger(__name__)
+
+_MAX_LMWT = 1000
 _STEPS = np.arange(-5, 6)
 
 
@@ -43,14 +47,20 @@ def _side(candidates: Candidates, weights: Weights, grid: Grid | None) -> Side:
         added = candidates.costs(candidates.vector(weights.active))
         best = best_of_grid(replace(candidates, graph_cost=added), grid.points)
         penalty = weights.word_penalty + best.word_ins_penalty
-        weights = replace(weights, lmwt=best.lmwt, **{WORD_PENALTY: penalty})
+        weights = replace(weights, lmwt=best.lmwt, word_penalty=penalty)
     errors = candidates.word_errors(weight_vector(candidates, weights))
     return Side(weights, grid is not None, errors, wer_interval(errors))
 
 
 def find_outcome(candidates: Candidates, weights: Weights, grid: Grid, tuned: bool) -> Outcome:
     """The baseline always gets the best of the grid; `weights` do too, unless they are `tuned`."""
+    if tuned:
+        # Or a better LM weight, found on a wider grid, would pass for a gain from durations.
+        lmwt = min(max(round(weights.lmwt), 1), _MAX_LMWT)
+        grid = replace(grid, min_lmwt=min(grid.min_lmwt, lmwt), max_lmwt=max(grid.max_lmwt, lmwt))
     before = _side(candidates, Weights(), grid)
+    if grid.min_lmwt < grid.max_lmwt == before.weights.lmwt:
+        log.info("the baseline's best LM weight is the grid's last; try a higher --max-lmwt")
     after = _side(candidates, weights, None if tuned else grid)
     return Outcome(before, after, compare(before.errors, after.errors))
 

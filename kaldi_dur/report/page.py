@@ -140,7 +140,7 @@ def _sections(found: Findings, plots: Mapping[str, str]) -> Iterator[tuple[str, 
     yield "tree", "Top of the tree", figure("tree", caption)
 
     source = (
-        "the lattices' best paths (<code>--alignments</code> gives others)"
+        "the lattices' best paths, unless you pass <code>--alignments</code>"
         if found.alignments is None
         else _code(found.alignments)
     )

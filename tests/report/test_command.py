@@ -38,6 +38,7 @@ def test_the_folder_holds_one_page_and_its_plots(toy, cli, tmp_path):
     assert "Of 4 skip arcs, the 2 with a probability under 0.01" in page.text
     assert f"phones of {toy.ali}" in page.text
     assert baseline.split()[1] in plot_texts(out, "wer")
+    assert {"1", "10"} <= set(plot_texts(out, "skips"))
     assert page.tags.count("svg") == len(PLOTS) + 1
     assert {path.stem for path in out.glob("*.svg")} == PLOTS | {"skips"}
 

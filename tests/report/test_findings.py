@@ -125,6 +125,18 @@ def test_a_changed_word_is_shown_with_its_own_and_its_expected_length(duel):
     assert "Too few utterances" in verdict(found.outcome)
 
 
+def test_an_lm_weight_beyond_the_grid_is_offered_to_the_baseline_too(toy):
+    def arc(word, graph, acoustic):
+        tids = toy.tids(zip(toy.pronounce(word), [5, 9], strict=True))
+        return (0, 1, toy.word_ids[word], graph, acoustic, tids)
+
+    lattice = lattice_text("u", [arc("ka", 0, 19.5), arc("ki", 1, 0)], [(1, 0, 0, [])])
+    write_jobs(toy.decode("heavy"), "lat", [lattice])
+    write_lines(toy.text("heavy"), ["u ka"])
+    outcome = examined(toy, "heavy", weights=Weights(lmwt=22)).outcome
+    assert (outcome.before.weights.lmwt, outcome.before.errors.wer) == (20, 0)
+
+
 def test_filtered_words_keep_their_own_timing(duel):
     split = "sed 's/mas/ma s/'"
     word_filter = WordFilter(ignore=("ka",), ref_command=split, hyp_command=split)

@@ -83,7 +83,7 @@ class ArcCosts:
         if "phone_penalty" in self.names:
             costs["phone_penalty"] = charged.lengths.astype(np.float64)
         if "prior_scale" in self.names:
-            centred = model.mean_prior_cost - model.prior_costs(phones.frames)
+            centred = model.mean_prior_cost - model.prior_costs(phones.phone(), phones.frames)
             costs["prior_scale"] = charged.sum_of(centred)
         for name, table in self._by_transition.items():
             if name in self.names:

@@ -32,6 +32,7 @@ _CLASSES = {
     "ClusterModel": "clusters",
     "NeuralModel": "neural",
     "LearnedPenalties": "penalties",
+    "Pronunciations": "pronunciations",
     "Hierarchy": "hierarchy",
 }
 
@@ -54,7 +55,7 @@ class DurationModel:
     """Predicts durations from phones alone. The scorer also sees earlier durations, so it would
     absorb the very rate that is to be measured."""
     prior: RoundedNormals
-    """The duration of any phone, with no context."""
+    """Each phoneme's duration with no context, which the acoustic model knows already."""
     mean_cost: float
     mean_prior_cost: float
     mean_frames: float
@@ -75,19 +76,14 @@ class DurationModel:
         expected = transforms.expected.applied_to(self.expected)
         return replace(self, scorer=scorer, expected=expected, speakers={})
 
-    def prior_costs(self, frames: Ints) -> Doubles:
-        return -self.prior.log_prob(np.zeros(len(frames), np.int32), frames)
+    def prior_costs(self, phones: Ints, frames: Ints) -> Doubles:
+        entry = np.minimum(self.phones.phoneme[phones], len(self.prior.mean) - 1)
+        return -self.prior.log_prob(entry, frames)
 
     def check(self, lang: Lang, frame_shift: Seconds, source: PathLike) -> None:
         """Fail unless `source`, with its lang folder and frames, is of this model's system."""
         lang.check_phones(self.phones.names, self.source)
-        if not math.isclose(frame_shift, self.frame_shift, rel_tol=1e-4):
-            raise MismatchError(
-                f"{self.source} was trained on frames of {self.frame_shift:g} s, but {source} has "
-                f"frames of {frame_shift:g} s; train on alignments made with the acoustic model "
-                "that decodes (for a chain model: steps/nnet3/align.sh), or pass --frame-shift "
-                "if one of these figures is wrong"
-            )
+        check_frame_shifts(self.source, self.frame_shift, source, frame_shift)
 
     def expander(
         self,
@@ -118,6 +114,15 @@ class DurationModel:
         save_state(path, "model", MODEL_VERSION, state)
 
 
+def check_frame_shifts(trained: PathLike, ours: Seconds, used: PathLike, theirs: Seconds) -> None:
+    if not math.isclose(ours, theirs, rel_tol=1e-4):
+        raise MismatchError(
+            f"{trained} has frames of {ours:g} s, but {used} has frames of {theirs:g} s; train on "
+            "alignments made with the acoustic model that decodes (for a chain model: "
+            "steps/nnet3/align.sh), or pass --frame-shift if one of these figures is wrong"
+        )
+
+
 def _tagged(part: PhoneModel | CostPart) -> State:
     return {"class": type(part).__name__, "state": part.state()}
 
@@ -143,7 +148,7 @@ def load_model(path: PathLike) -> DurationModel:
             for name, for_scorer, for_expected in state["speakers"]
         }
         prior = RoundedNormals.from_state(state["prior"])
-        require(len(prior.mean) == 1 and state["frame_shift"] > 0, "bad prior or frame shift")
+        require(len(prior.mean) and state["frame_shift"] > 0, "bad prior or frame shift")
         mean_cost, mean_prior_cost, mean_frames = map(float, state["means"])
         return DurationModel(
             *(str(state["kind"]), float(state["frame_shift"]), phones, scorer, expected, prior),

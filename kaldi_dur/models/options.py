@@ -14,6 +14,7 @@ DEFAULT_WIDTHS = {
     "tree": (2, 2, 2),
     "neural": (3, 2, 3),
     "triphone": (1, 1, 0),
+    "hierarchical": (0, 0, 0),
 }
 MODEL_TYPES = tuple(DEFAULT_WIDTHS)
 CRITERIA = ("log", "linear")
@@ -31,6 +32,10 @@ class TrainingOptions:
     phone_classes: PathLike = "auto"
     min_leaf: int = 100
     criterion: str | None = None
+    pronunciations: bool | None = None
+    with_hierarchy: bool = False
+    morphs: PathLike | None = None
+    penalty_durations: bool = True
     max_phones: int = 6_000_000
     seed: int = 0
 
@@ -46,6 +51,12 @@ class TrainingOptions:
             raise InputError(f"context widths go from 0 to {MAX_WIDTH}")
         if min(self.min_leaf, self.max_phones) < 1 or not 0 <= self.seed < 2**32:
             raise InputError("--min-leaf and --max-phones start from 1, and --seed has 32 bits")
+        if self.morphs is not None and not self.has_hierarchy:
+            raise InputError("--morphs goes with --type hierarchical or --with-hierarchy")
+
+    @property
+    def has_hierarchy(self) -> bool:
+        return self.with_hierarchy or self.type == "hierarchical"
 
     @property
     def widths(self) -> tuple[int, int, int]:

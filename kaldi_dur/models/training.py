@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from kaldi_dur.arrays import PathLike, Seconds
+from kaldi_dur.arrays import Ints, PathLike, Seconds
 from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.datadir import read_utt2spk
+from kaldi_dur.kaldi.folders import decode_system, job_files
 from kaldi_dur.kaldi.lang import Lang
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts, sequence_contexts
+from kaldi_dur.lattice.references import References, WordFilter
 from kaldi_dur.models.classes import build_phone_set
 from kaldi_dur.models.clusters import ClusterModel
 from kaldi_dur.models.corpus import Corpus, read_corpus
@@ -20,11 +23,14 @@ from kaldi_dur.models.costs import PersonalModels
 from kaldi_dur.models.distributions import RoundedNormals, shortest_duration
 from kaldi_dur.models.examples import Examples, collect_examples
 from kaldi_dur.models.features import FEATURE_GROUPS, build_features, context_spec
-from kaldi_dur.models.model import DurationModel
+from kaldi_dur.models.hierarchy import Hierarchy
+from kaldi_dur.models.model import DurationModel, check_frame_shifts
 from kaldi_dur.models.neural_training import fit_neural
 from kaldi_dur.models.options import TrainingOptions
+from kaldi_dur.models.penalty_training import with_learned_penalties
 from kaldi_dur.models.phone_set import PhoneSet
-from kaldi_dur.models.protocols import PhoneModel
+from kaldi_dur.models.pronunciations import Pronunciations
+from kaldi_dur.models.protocols import CostPart, PhoneModel
 from kaldi_dur.progress import progress
 
 log = logging.getLogger(__name__)
@@ -38,15 +44,33 @@ def train(
     alignments: PathLike,
     options: TrainingOptions | None = None,
     *,
+    lattices: PathLike | None = None,
+    text: PathLike | None = None,
+    word_filter: WordFilter | None = None,
     mdl: PathLike | None = None,
+    lattice_mdl: PathLike | None = None,
     frame_shift: Seconds | None = None,
     utt2spk: PathLike | None = None,
 ) -> DurationModel:
-    """Fit a model to an alignment folder, a phone CTM or a folder of TextGrids."""
-    folder = Lang(lang)
+    """Fit a model to an alignment folder, a phone CTM or a folder of TextGrids.
+
+    Given the `lattices` of decoded training speech and its `text`, also learn from their errors.
+    """
+    if (lattices is None) != (text is None):
+        raise InputError("--lattices and --text go together")
+    folder, options = Lang(lang), options or TrainingOptions()
     corpus = read_corpus(folder, alignments, mdl, frame_shift)
     speakers = read_utt2spk(utt2spk) if utt2spk is not None else None
-    return fit_model(folder, corpus, options or TrainingOptions(), speakers)
+    if lattices is None or text is None:
+        return fit_model(folder, corpus, options, speakers)
+
+    # Read before the long part, so that a wrong name fails at once.
+    job_files(lattices, "lat")
+    system = decode_system(folder, lattices, lattice_mdl, frame_shift)
+    check_frame_shifts(alignments, corpus.frame_shift, lattices, system.frame_shift)
+    references = References(text, folder, word_filter)
+    model = fit_model(folder, corpus, options, speakers)
+    return with_learned_penalties(model, system, lattices, references, options.penalty_durations)
 
 
 def fit_model(
@@ -66,6 +90,7 @@ def fit_model(
     if not len(examples.contexts):
         raise InputError(f"{corpus.source}: no aligned phones other than silence")
     log.info("training on %d phones of %d utterances", len(examples.contexts), len(corpus))
+    parts = list(_fit_word_parts(lang, corpus, phones, options))
     if options.type == "neural":
         speakers = corpus.speakers(utt2spk)
         scorer: PhoneModel = fit_neural(phones, examples, speakers, options.features, options.seed)
@@ -79,15 +104,37 @@ def fit_model(
         expected = scorer
     else:
         expected = _fit_expected(phones, contexts, rate_spec, options)
-    frames = contexts.frames
-    anywhere = np.zeros(len(frames), np.int32)
-    prior = RoundedNormals.fit(anywhere, frames, True, shortest_duration(frames))
+    phonemes = phones.phoneme[contexts.phone()]
+    prior = _fit_prior(phonemes, contexts.frames, phones.phoneme.max() + 1)
     return DurationModel(
         *(options.type, corpus.frame_shift, phones, scorer, expected, prior),
         mean_cost=-float(scorer.log_prob(contexts).mean()),
-        mean_prior_cost=-float(prior.log_prob(anywhere, frames).mean()),
+        mean_prior_cost=-float(prior.log_prob(phonemes, contexts.frames).mean()),
         mean_frames=float(examples.contexts.frames.mean()),
+        parts=tuple(parts),
     )
+
+
+def _fit_word_parts(
+    lang: Lang, corpus: Corpus, phones: PhoneSet, options: TrainingOptions
+) -> Iterator[CostPart]:
+    if options.pronunciations and not lang.word_positions:
+        raise InputError(f"{lang.path}: --pronunciations needs phones with word-position marks")
+    by_default = options.type == "neural" and bool(lang.word_positions)
+    if by_default if options.pronunciations is None else options.pronunciations:
+        yield Pronunciations.fit(lang, corpus, phones)
+    if options.has_hierarchy:
+        yield Hierarchy.fit(lang, corpus, phones, options.morphs)
+
+
+def _fit_prior(phonemes: Ints, frames: Ints, count: int) -> RoundedNormals:
+    """A phoneme that was never seen gets the distribution of all phones."""
+    seen, cluster = np.unique(phonemes, return_inverse=True)
+    clusters = np.concatenate([cluster, np.full(len(frames), len(seen))])
+    fitted = RoundedNormals.fit(clusters, np.tile(frames, 2), True, shortest_duration(frames))
+    entry = np.full(count, len(seen))
+    entry[seen] = np.arange(len(seen))
+    return replace(fitted, mean=fitted.mean[entry], deviation=fitted.deviation[entry])
 
 
 def _fit_clusters(phones: PhoneSet, examples: Examples, options: TrainingOptions) -> ClusterModel:

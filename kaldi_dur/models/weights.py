@@ -30,6 +30,7 @@ class Weights:
     frame_penalty: float = 0.0
     pause_penalty: float = 0.0
     transition_scale: float = 0.0
+    pronunciation_scale: float = 0.0
     learned_scale: float = 0.0
     relative_scale: float = 0.0
     absolute_scale: float = 0.0

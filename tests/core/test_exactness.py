@@ -52,7 +52,9 @@ def paths_by_content(lattice):
 def test_random_lattices_against_all_paths(tmp_path, system, kind, widths):
     toy = Toy(tmp_path, **system).write(train=60, held_out=2)
     names = ("left_context", "right_context", "previous_durations")
-    options = TrainingOptions(type=kind, min_leaf=5, **dict(zip(names, widths, strict=True)))
+    options = TrainingOptions(
+        type=kind, pronunciations=False, min_leaf=5, **dict(zip(names, widths, strict=True))
+    )
     model = train(toy.lang, toy.ali, options)
     rng = np.random.default_rng(sum(widths))
     text = "".join(random_lattice(toy, rng, f"u{number}") for number in range(12))
@@ -72,12 +74,12 @@ def test_random_lattices_against_all_paths(tmp_path, system, kind, widths):
         expected = []
         for words, tids, acoustic, graph in paths_by_content(lattice):
             segments = toy_segments(toy, tids)
-            speech = np.array([frames for phone, frames in segments if phone != 1])
+            spoken, speech = np.array([pair for pair in segments if pair[0] != 1]).T
             exits = toy.num_states * len(speech)
             graph += 0.7 * duration_cost(model, segments) + 0.3 * len(speech) - 0.4 * len(words)
             graph += 0.9 * (len(segments) - len(speech)) + 0.02 * speech.sum()
             graph += 0.1 * (exits * np.log(0.25) + (speech.sum() - exits) * np.log(0.75))
-            graph += 0.2 * (model.mean_prior_cost - model.prior_costs(speech)).sum()
+            graph += 0.2 * (model.mean_prior_cost - model.prior_costs(spoken, speech)).sum()
             expected.append((words, tids, acoustic, pytest.approx(graph, abs=2e-3)))
         assert paths_by_content(after[key]) == expected
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import argparse
 from dataclasses import fields
 
-from kaldi_dur.cli import arguments
+from kaldi_dur.cli import arguments, scoring_arguments
 from kaldi_dur.models.features import FEATURE_GROUPS
 from kaldi_dur.models.options import CRITERIA, MODEL_TYPES, TrainingOptions
 from kaldi_dur.models.training import train
@@ -19,11 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_lang(parser)
     arguments.add_alignments(parser)
     parser.add_argument("model", metavar="MODEL", help="the file to write")
-    parser.add_argument("--type", choices=MODEL_TYPES, help="default: tree")
+    parser.add_argument("--type", choices=MODEL_TYPES, help="default: tree; neural is the best")
     for flag, meaning in (
-        ("--left-context", "phones seen to the left (tree: 2)"),
-        ("--right-context", "phones seen to the right (tree: 2)"),
-        ("--previous-durations", "earlier durations seen (tree: 2)"),
+        ("--left-context", "phones seen to the left (tree: 2, net: 3)"),
+        ("--right-context", "phones seen to the right (tree and net: 2)"),
+        ("--previous-durations", "earlier durations seen (tree: 2, net: 3)"),
         ("--min-leaf", "fewest phones in a leaf (default: 100)"),
         ("--max-phones", "sample utterances down to this many phones (default: 6000000)"),
         ("--seed", "default: 0"),
@@ -45,12 +45,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=CRITERIA,
         help="split on log duration (the tree's default) or, as the paper does, on duration",
     )
+    parser.add_argument(
+        "--pronunciations",
+        action=argparse.BooleanOptionalAction,
+        help="also learn how often each word is said each way (default: for the net only)",
+    )
+    parser.add_argument(
+        "--with-hierarchy", action="store_true", help="add the hierarchical model to another type"
+    )
+    parser.add_argument("--morphs", metavar="FILE", help="the hierarchy's optional morph layer")
+    errors = parser.add_argument_group("learning from the recogniser's errors")
+    errors.add_argument("--lattices", metavar="DECODE_DIR", help="decoded training speech")
+    errors.add_argument("--text", metavar="TEXT", help="its transcripts")
+    errors.add_argument("--lattice-mdl", metavar="FINAL_MDL", help="its transition model")
+    errors.add_argument(
+        "--no-penalty-durations",
+        dest="penalty_durations",
+        action="store_false",
+        help="hide durations from the learned penalties, as a control",
+    )
+    scoring_arguments.add_word_filter(parser)
     arguments.add_utt2spk(parser, "tells the net's training which speakers to hold out")
     arguments.add_system(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    refuse_overwrite(args.model, args.alignments, args.mdl, f"{args.alignments}/final.mdl")
+    refuse_overwrite(
+        args.model, args.alignments, args.text, args.mdl, f"{args.alignments}/final.mdl"
+    )
     given = {field.name: getattr(args, field.name) for field in fields(TrainingOptions)}
     options = TrainingOptions(**{name: value for name, value in given.items() if value is not None})
-    train(args.lang, args.alignments, options, **arguments.system_options(args)).save(args.model)
+    model = train(
+        *(args.lang, args.alignments, options),
+        lattices=args.lattices,
+        text=args.text,
+        word_filter=scoring_arguments.word_filter(args),
+        lattice_mdl=args.lattice_mdl,
+        **arguments.system_options(args),
+    )
+    model.save(args.model)

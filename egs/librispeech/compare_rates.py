@@ -42,9 +42,8 @@ def main(text, folder):
         f"\nlattice against best-path distances: Wilcoxon p = {wilcoxon(lattice, best).pvalue:.2g}"
     )
     worst = lattice.argmax()
-    print(
-        f"furthest: {keys[worst]}, {aligned[worst]:.2f} aligned, {rates['lattice'][worst]:.2f} from its lattice"
-    )
+    pair = f"{aligned[worst]:.2f} aligned, {rates['lattice'][worst]:.2f} from its lattice"
+    print(f"furthest: {keys[worst]}, {pair}")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 """Personal models through the command line. Toy speakers 0 to 3 talk at 0.8 to 1.25."""
 
 import gzip
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.folders import read_decode_dir
 from kaldi_dur.kaldi.lang import Lang
 from kaldi_dur.lattice.search import best_path
@@ -147,6 +149,12 @@ def test_a_speaker_who_says_nothing_keeps_the_general_model(toy, cli, tmp_path):
     cli("adapt", toy.lang, toy.general, toy.decode("hush"), tmp_path / "utt2spk", tmp_path / "out")
     found = perplexity(cli, toy, tmp_path / "out", "--utt2spk", toy.speakers)
     assert found == perplexity(cli, toy, toy.general)
+
+
+def test_a_model_with_no_means_is_refused(toy):
+    model = replace(load_model(toy.general), kind="neural", scorer=object())
+    with pytest.raises(InputError, match="a neural model has no duration means to adapt"):
+        adapt(toy.lang, model, toy.ali_dev, toy.speakers)
 
 
 def test_mistakes_are_named_and_nothing_is_written(toy, cli, tmp_path):

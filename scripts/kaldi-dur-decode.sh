@@ -54,7 +54,7 @@ model=${model:-$(dirname "$dir")/final.mdl}
 system=$(dirname "$model")
 
 require_files "$lang/phones.txt" "$bounds" "$model" ${grammar:+"$grammar"} ${settings:+"$settings"}
-((nj > 0)) || die "--nj must be at least 1"
+nj=${nj:-1}
 for input in "$data" "$lang" "$system"; do
   [ ! "$dir" -ef "$input" ] || die "$input: the output is also an input; choose another OUT_DIR"
 done
@@ -62,7 +62,7 @@ done
 
 # gmm_loglikes FEATS_SCP: prints a read specifier.
 gmm_loglikes() {
-  option_file() { [ ! -f "$system/$1" ] || tr -s '\r\n' ' ' <"$system/$1"; }
+  option_file() { [ ! -f "$system/$1" ] || plain_text "$system/$1" | tr '\n' ' '; }
   printf 'ark:apply-cmvn %s --utt2spk=ark:%q scp:%q scp:%q ark:- |' \
     "$(option_file cmvn_opts)" "$data/utt2spk" "$data/cmvn.scp" "$1"
   if [ -f "$system/final.mat" ]; then
@@ -113,10 +113,11 @@ if $tune; then
     say "tuning on $data"
     run_job "$dir/log/tune.log" "$kaldi_dur" tune-decoder "${options[@]}" "$whole" "$data/text" \
       "$dir/decode.conf"
+    show_warnings "$dir/log/tune.log"
   fi
   require_files "$dir/decode.conf"
   # Flags would outrank the file, so those that it holds are given again, last.
-  mapfile -t tuned < <(grep -e '^--' "$dir/decode.conf")
+  mapfile -t tuned < <(plain_text "$dir/decode.conf" | grep -e '^--')
   options+=("${tuned[@]}")
 fi
 
@@ -129,10 +130,8 @@ if ((stage <= 1)); then
     for ((job = 1; job <= nj; job++)); do cat "$dir/$name.$job"; done >"$dir/$name.tmp"
     mv "$dir/$name.tmp" "$dir/$name"
   done
-  for ((job = 1; job <= nj; job++)); do
-    grep -a ': warning: ' "$dir/log/decode.$job.log" >&2 || true
-    rm "$dir/text.$job" "$dir/ctm.$job"
-  done
+  for ((job = 1; job <= nj; job++)); do rm "$dir/text.$job" "$dir/ctm.$job"; done
+  show_warnings "$dir/log/decode.JOB.log"
   echo "$nj" >"$dir/num_jobs"
 fi
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "arrays.h"
+#include "gamma.h"
 
 namespace {
 
@@ -267,4 +268,5 @@ py::tuple Search(const Graph &graph, const Floats &loglikes, const Ints &lower, 
 
 PYBIND11_MODULE(_decoder, module) {
   py::class_<Graph>(module, "Graph").def(py::init(&MakeGraph)).def("search", Search);
+  module.def("gamma_mass", GammaMass);
 }

@@ -67,6 +67,11 @@ class DurationCounts:
             require(len(kinds) == 3, "it lacks words, phones or states")
             return cls(str(path), phones, sizes, float(state["frame_shift"]), words, counts)
 
+    def commonest(self, limit: int) -> list[tuple[str, Phones]]:
+        whole = self.counts[self.counts[:, 1] == WHOLE]
+        times = np.bincount(whole[:, 0], whole[:, 4])
+        return [self.words[index] for index in np.argsort(-times, kind="stable")[:limit]]
+
     def check_system(self, lang: Lang, system: System) -> None:
         lang.check_phones(self.phones, self.source)
         model = system.transitions.source

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kaldi_dur import _decoder
 from kaldi_dur.arrays import Doubles
 from kaldi_dur.decoding.counts import WHOLE, DurationCounts
 from kaldi_dur.decoding.phone_graph import Phones
@@ -57,12 +58,9 @@ class Duration(NamedTuple):
 
 
 def _gamma(mean: float, variance: float, size: int) -> Doubles:
-    from scipy.special import gammaincc
-
     # Counted from half a frame, so that one frame takes the Gamma's mass between 0 and 1.
     mean, variance = mean - 0.5, max(variance, _LEAST_VARIANCE)
-    beyond = gammaincc(mean**2 / variance, np.arange(size) * mean / variance)
-    return np.maximum(-np.diff(beyond, append=0), 0)
+    return _decoder.gamma_mass(mean**2 / variance, mean / variance, size)
 
 
 def _estimate(lengths: Counter[int], size: int, prior: Duration | None = None) -> Duration:

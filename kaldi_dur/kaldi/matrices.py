@@ -14,6 +14,10 @@ from kaldi_dur.kaldi.tables import read_table
 
 # The byte values at which a CM column's four stored percentiles sit.
 _KNOTS = np.array([0, 64, 192, 255])
+# For each byte value: the percentile below it, and how far it lies towards the next.
+_PIECE = np.searchsorted(_KNOTS[1:], np.arange(256))
+_SHARE = ((np.arange(256) - _KNOTS[_PIECE]) / np.diff(_KNOTS)[_PIECE]).astype(np.float32)
+_COLUMNS_AT_ONCE = 64
 
 
 def read_matrices(rspecifier: str) -> Iterator[tuple[str, Floats]]:
@@ -64,18 +68,13 @@ def _parse_compressed(source: ByteReader, kind: str) -> Floats:
     step = np.float32(span) * np.float32(1 / 65535)
     percentiles = np.float32(least) + _block(source, columns, 4, "<u2") * step
     codes = _block(source, columns, rows, "u1")
-    if rows < 256:
-        return np.ascontiguousarray(_interpolate(percentiles, codes).T)
-    values = _interpolate(percentiles, np.arange(256)[None, :])
-    return np.ascontiguousarray(np.take_along_axis(values, codes, 1).T)
-
-
-def _interpolate(percentiles: AnyArray, codes: AnyArray) -> Floats:
-    """What the bytes in each row of `codes` stand for, given that row's percentiles."""
-    piece = (codes > _KNOTS[1]).astype(np.int8) + (codes > _KNOTS[2])
-    low, high = (np.take_along_axis(percentiles, piece + end, 1) for end in (0, 1))
-    share = ((codes - _KNOTS[piece]) / np.diff(_KNOTS)[piece]).astype(np.float32)
-    return low + (high - low) * share
+    matrix = np.empty((rows, columns), np.float32)
+    for first in range(0, columns, _COLUMNS_AT_ONCE):
+        batch = slice(first, first + _COLUMNS_AT_ONCE)
+        low, high = percentiles[batch][:, _PIECE], percentiles[batch][:, _PIECE + 1]
+        values = low + (high - low) * _SHARE
+        matrix[:, batch] = values.take(codes[batch] + 256 * np.arange(len(values))[:, None]).T
+    return matrix
 
 
 def _parse_text(source: ByteReader) -> Floats:

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
+from kaldi_dur import _decoder
 from kaldi_dur.decoding.counts import WHOLE, DurationCounts, count_durations
 from kaldi_dur.decoding.distributions import UNBOUNDED, Duration, DurationModel
 from kaldi_dur.errors import InputError
@@ -22,6 +24,13 @@ def test_cumulative_probabilities_and_bounds_by_arithmetic():
     assert duration.bounds(0.95, 0.01) == (2, 5)
     assert duration.bounds(0.8, 0.001) == (3, 6)
     assert duration.bounds(1, 0) == (1, UNBOUNDED)
+
+
+def test_gamma_agrees_with_scipy():
+    for shape, mean in np.exp(np.random.default_rng(0).uniform((-5, -1), (12, 6), (100, 2))):
+        beyond = stats.gamma.sf(np.arange(300), shape, scale=mean / shape)
+        found = _decoder.gamma_mass(shape, shape / mean, 300)
+        np.testing.assert_allclose(found, -np.diff(beyond, append=0), rtol=1e-6, atol=1e-10)
 
 
 @pytest.mark.parametrize("kind", [{}, {"positions": False}, {"reorder": False}, {"chain": True}])
@@ -70,6 +79,12 @@ def test_table_shows_each_word_with_bounds_that_follow_the_thresholds(cli, task,
     lifted = cli("train-bounds", "--word-lower", 1, "--word-upper", 0, *arguments)
     assert lifted.last_line.split("\t")[4] == "1.."
     assert (tmp_path / "bounds").read_bytes() == task.bounds.read_bytes()
+
+
+def test_commonest_words(task):
+    said = Counter(w for w in task.toy.text("train").read_text().split() if w in task.toy.words)
+    found = [said[name] for name, _ in DurationCounts.load(task.bounds).commonest(3)]
+    assert found == [times for _, times in said.most_common(3)]
 
 
 def test_unusable_transcripts_are_reported(cli, task, tmp_path):

@@ -199,7 +199,7 @@ def test_stage_joins_its_jobs(task, tmp_path):
     entries = list(task.matrices.items())
     write_matrices(tmp_path / "part 1", dict(entries[:3]))
     write_matrices(tmp_path / "part 2", dict(entries[3:]))
-    out = tmp_path / "out"
+    out = tmp_path / "it's out"
     done = stage(task, out, "--nj", "2", "--loglikes", f"ark:{tmp_path}/part JOB")
     assert done.returncode == 0, done.stderr
     assert (out / "text").read_text() == task.toy.text("dev").read_text()

@@ -91,7 +91,7 @@ def test_compressed_matrices_by_arithmetic(kind):
 
 @pytest.mark.parametrize("method", [2, 3, 5])
 def test_compressed_matrices_as_kaldi_reads_them(kaldi, tmp_path, method):
-    matrices = [MATRIX, np.tile(MATRIX, (40, 1)), MATRIX[:0]]
+    matrices = [MATRIX, np.tile(MATRIX, (40, 1)).reshape(-1, 72), MATRIX[:0]]
     data = b"".join(b"u%d " % i + serialise_matrix(m, True) for i, m in enumerate(matrices))
     options = ["--compress", f"--compression-method={method}"]
     subprocess.run(["copy-feats", *options, "ark:-", f"ark:{tmp_path}/c"], input=data, check=True)

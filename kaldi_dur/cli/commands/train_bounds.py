@@ -1,7 +1,7 @@
 """Learn state and word durations for `kaldi-dur decode`.
 
-Prints a table of each word that was heard: its mean length and its bounds, in frames. BOUNDS holds
-whole distributions, so the thresholds here affect only that table; `decode` takes its own.
+Prints each word's mean length and bounds, in frames. BOUNDS holds whole distributions, so the
+thresholds here affect only that table; `decode` takes its own.
 
 e.g.: kaldi-dur train-bounds data/lang exp/mono_ali data/train/text exp/bounds
 """
@@ -9,6 +9,7 @@ e.g.: kaldi-dur train-bounds data/lang exp/mono_ali data/train/text exp/bounds
 from __future__ import annotations
 
 import argparse
+import logging
 from pathlib import Path
 
 from kaldi_dur.cli.arguments import add_lang, add_system
@@ -19,6 +20,10 @@ from kaldi_dur.decoding.settings import THRESHOLDS, Settings
 from kaldi_dur.kaldi.folders import job_files
 from kaldi_dur.kaldi.lang import Lang
 from kaldi_dur.output import refuse_overwrite
+
+log = logging.getLogger(__name__)
+
+_MAX_ROWS = 1000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +43,9 @@ def run(args: argparse.Namespace) -> None:
     counts.save(args.bounds)
     model = DurationModel(counts, lang)
     print("word\tphones\tseen\tmean\tword bounds\tstate bounds")
-    for name, phones in sorted(counts.words):
+    if len(counts.words) > _MAX_ROWS:
+        log.info("listing the commonest %d of %d pronunciations", _MAX_ROWS, len(counts.words))
+    for name, phones in sorted(counts.commonest(_MAX_ROWS)):
         word = model.word(name, phones)
         states = (
             model.state(name, phones, place, state).bounds(

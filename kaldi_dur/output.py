@@ -75,17 +75,21 @@ def whole_folder(
 ) -> Iterator[Path]:
     """Yield a draft folder whose entries move into `path` only if the block succeeds.
 
-    Entries of `path` that match a `stale` pattern go then too; the others stay. The entry named
-    `last` is removed first and restored last, so that its presence marks a finished folder.
+    Entries of `path` that match a `stale` pattern go then too, with the drafts of killed runs; the
+    others stay. The entry named `last` is removed first and restored last, so that its presence
+    marks a finished folder.
     """
-    target = Path(os.path.realpath(path))
+    target, patterns = Path(os.path.realpath(path)), list(stale)
+    # With no pattern, other jobs may be at work in the folder, and their drafts are not dead.
+    patterns += [".draft.*"] if patterns else []
     with writing_to(path), _parents_of(target / "entry"):
         draft = Path(tempfile.mkdtemp(prefix=".draft.", dir=target))
         try:
             yield draft
             entries = sorted(draft.iterdir(), key=lambda entry: entry.name == last)
             outdated = [target / entry.name for entry in reversed(entries)]
-            for old in outdated + [old for pattern in stale for old in target.glob(pattern)]:
+            outdated += [old for pattern in patterns for old in target.glob(pattern)]
+            for old in (old for old in outdated if old != draft):
                 if old.is_dir() and not old.is_symlink():
                     shutil.rmtree(old)
                 else:

@@ -15,6 +15,7 @@ train_opts=
 min_lmwt=
 max_lmwt=
 max_arcs=
+use_filters=true
 scoring_opts=
 mdl=
 frame_shift=
@@ -41,6 +42,7 @@ Options:
   --min-lmwt N          the LM weights to tune and score within (default: 7 to 17, and
   --max-lmwt N            whatever local/score.sh has)
   --max-arcs N          prune a lattice that would expand to more arcs than this
+  --use-filters false   tune and compare without local/wer_{ref,hyp,output}_filter
   --scoring-opts OPTIONS for local/score.sh
   --mdl FILE            the transition model (default: each folder's own)
   --frame-shift SECONDS after any subsampling (default: as the folders say, else 0.01)
@@ -85,7 +87,8 @@ common=(--cmd "$cmd" --nj "$nj" --mdl "$mdl" --frame-shift "$frame_shift")
 rescore() {
   "$stage_home/kaldi-dur-rescore.sh" "${common[@]}" --skip-scoring "$skip_scoring" "${@:2}" \
     --min-lmwt "$min_lmwt" --max-lmwt "$max_lmwt" --max-arcs "$max_arcs" \
-    --scoring-opts "$scoring_opts" "$lang" "$model" "${datas[$1]}" "${decodes[$1]}" "${outs[$1]}" >&2
+    --use-filters "$use_filters" --scoring-opts "$scoring_opts" \
+    "$lang" "$model" "${datas[$1]}" "${decodes[$1]}" "${outs[$1]}" >&2
 }
 
 ((stage > 2)) || rm -f "$dir/RESULTS"

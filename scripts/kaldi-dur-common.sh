@@ -297,6 +297,7 @@ scoring_options() {
   grid=() filters=()
   [ -z "${min_lmwt:-}" ] || grid+=(--min-lmwt "$min_lmwt")
   [ -z "${max_lmwt:-}" ] || grid+=(--max-lmwt "$max_lmwt")
+  ${use_filters:-true} || return 0
   for side in ref hyp; do
     for filter in "local/wer_${side}_filter" local/wer_output_filter; do
       if [ -x "$filter" ]; then

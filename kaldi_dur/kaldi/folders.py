@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 DEFAULT_FRAME_SHIFT: Seconds = 0.01
 _CHAIN_SUBSAMPLING = 3
+_STEMS = {"ali": "alignments (ali.N.gz)", "lat": "lattices (lat.N.gz)"}
 
 
 def _read_positive(path: Path, whole: bool) -> float:
@@ -44,6 +45,10 @@ def job_files(
     pattern = re.compile(rf"{stem}\.([1-9][0-9]*)\.{extension}")
     matches = map(pattern.fullmatch, os.listdir(folder))
     present = {int(match[1]) for match in matches if match}
+    if not present and stem in _STEMS:
+        other = next(name for name in _STEMS if name != stem)
+        if any(folder.glob(f"{other}.*.gz")):
+            raise InputError(f"{folder}: it holds {_STEMS[other]}, not {_STEMS[stem]}")
     if (folder / "num_jobs").exists():
         count = int(_read_positive(folder / "num_jobs", whole=True))
     else:
@@ -121,6 +126,11 @@ def _stated_frame_shift(places: list[Path]) -> Seconds | None:
             return _read_positive(path, whole=False)
         if (path := place / "frame_subsampling_factor").exists():
             return DEFAULT_FRAME_SHIFT * _read_positive(path, whole=True)
+        # Where the chain2 recipes keep it.
+        if (path := place / "init/info.txt").exists():
+            stated = re.search(r"^frame_subsampling_factor\s+([1-9]\d?)\b", read_text(path), re.M)
+            if stated:
+                return DEFAULT_FRAME_SHIFT * int(stated[1])
     return None
 
 
@@ -138,15 +148,15 @@ def decode_system(
     mdl: PathLike | None = None,
     frame_shift: Seconds | None = None,
 ) -> System:
-    """The model is in the folder above, or in the folder itself, as with alignment lattices."""
+    """The model is in the folder above, unless the folder has its own, as alignment lattices do."""
     folder = Path(decode_dir)
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
     # Kaldi's scripts say both `dirname $dir` and `$dir/..`; they differ under a symbolic link.
-    places = [Path(os.path.normpath(folder / "..")), folder / "..", folder]
+    places = [folder, Path(os.path.normpath(folder / "..")), folder / ".."]
     home = next((place for place in places if (place / "final.mdl").exists()), None)
     if mdl is None and home is None:
-        raise InputError(f"{places[0] / 'final.mdl'}: no such file; name the model with --mdl")
+        raise InputError(f"{places[1] / 'final.mdl'}: no such file; name the model with --mdl")
     return load_system(lang, mdl or (home or folder) / "final.mdl", frame_shift, home)
 
 

@@ -33,6 +33,14 @@ def _columns(fields: list[bytes]) -> tuple[bytes, bytes, bytes, bytes, bytes, by
     raise ValueError(f"not a lattice line: {shown(b' '.join([*fields, weight]))}")
 
 
+def _cost(field: bytes) -> float:
+    try:
+        # Kaldi prints NaN as BadNumber.
+        return float(field.replace(b"BadNumber", b"nan"))
+    except ValueError:
+        raise ValueError(f"expected a cost, found {shown(field)}") from None
+
+
 def _word_labels(labels: list[bytes], word_ids: Callable[[], Mapping[str, int]]) -> Ints:
     if all(label.isdigit() for label in labels):
         return parse_ints(labels)
@@ -52,10 +60,10 @@ def parse_text_lattice(source: ByteReader, word_ids: Callable[[], Mapping[str, i
     while fields := (line := source.line()).split():
         state_level |= len(fields) == 5 or (len(fields) == 4 and b"," not in fields[3])
         rows.append(_columns(fields))
-    # People who edit an archive lose its last blank line; a cut leaves no final state to end on.
-    if not line and not (rows and rows[-1][1] == _FINAL):
-        raise ValueError("cut short: the lattice has no end")
     src, dst, words, graph, acoustic, strings = ([row[i] for row in rows] for i in range(6))
+    # People who edit an archive lose its last blank line; a cut also leaves arcs to nowhere.
+    if not line and set(dst) - set(src) != {_FINAL}:
+        raise ValueError("cut short: the lattice has no end")
 
     states = parse_ints(src + dst)
     if (states[: len(rows)] < 0).any() or (states < -1).any():
@@ -64,7 +72,7 @@ def parse_text_lattice(source: ByteReader, word_ids: Callable[[], Mapping[str, i
     names, ranks = np.unique(np.append(states, -1), return_inverse=True)
     states = (ranks - 1).astype(np.int32)
     with np.errstate(over="ignore"):
-        costs = np.array([float(cost) for cost in graph + acoustic], np.float32)
+        costs = np.array(list(map(_cost, graph + acoustic)), np.float32)
     joined = b"_".join(filter(None, strings))
     return _native.normalise_arcs(
         states[0],

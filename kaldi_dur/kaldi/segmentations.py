@@ -104,7 +104,8 @@ def _check_resolution(path: Path, segments: Sequence[Segment], frame_shift: Seco
 
 
 def _textgrid_phone(label: str, mark: str, lang: Lang) -> int:
-    for name in (label + mark, label):
+    # The aligner's English phones carry stress digits, which many lexicons do without.
+    for name in (label + mark, label, label.rstrip("012") + mark):
         if name in lang.phone_ids:
             return lang.phone_ids[name]
     if label.lower() in _PAUSE_LABELS:

@@ -130,7 +130,7 @@ def _pipe_output(command: str) -> Iterator[io.BufferedReader]:
 
 def _open_file(name: str) -> io.BufferedReader:
     path, colon, offset = name.rpartition(":")
-    if not (colon and offset.isascii() and offset.isdigit()) or os.path.exists(name):
+    if not (colon and re.fullmatch("[0-9]{1,19}", offset)) or os.path.exists(name):
         path, offset = name, "0"
     try:
         stream = open(path, "rb")  # noqa: SIM115 (the caller closes it)

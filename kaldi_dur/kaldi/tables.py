@@ -114,6 +114,8 @@ def write_table(wspecifier: str, listed_as: PathLike | None = None) -> Iterator[
                 target, comma, script_name = target.partition(",")
                 if not comma or options.index("scp") < options.index("ark"):
                     raise InputError(f"{wspecifier}: write ark,scp:ARCHIVE,SCRIPT")
+                if target.endswith(".gz"):
+                    raise InputError(f"{wspecifier}: a script cannot point into a gzip file")
                 script = stack.enter_context(open_output(script_name))
             archive = stack.enter_context(_open_archive(target))
             write = _archive_writer(archive, script, listed_as or target, flush="f" in options)

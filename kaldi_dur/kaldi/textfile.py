@@ -16,9 +16,12 @@ from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.streams import MAX_OBJECT_BYTES, open_input
 
 # As in Kaldi, only ASCII separates: a no-break or ideographic space is part of a word.
-_SPACES = " \t\v\f"
+_SPACES = " \t\v\f\r"
 _FIELD = re.compile(f"[^{_SPACES}]+")
-_NEWLINE = re.compile(r"\r*\n|\r")
+# A Windows corpus leaves its marks inside the tables that Kaldi derives from it: `word\r 12` is
+# one line, and a byte-order mark may be a word of its own. Files joined with cat have one at each
+# seam.
+_NEWLINE = re.compile(r"(?:\r?\r?\n|\r(?![ \t]))(?:\ufeff+(?![ \t]))?")
 _WIDE_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -51,9 +54,9 @@ def read_text(path: PathLike, *, extended: bool = False) -> str:
 
 def read_lines(path: PathLike, *, extended: bool = False) -> Iterator[tuple[int, str]]:
     """(line number, trimmed line) for each line that is not blank."""
-    for number, line in enumerate(_NEWLINE.split(read_text(path, extended=extended)), 1):
-        # Files joined with cat carry a byte-order mark at each seam.
-        if trimmed := line.strip(_SPACES + "\ufeff"):
+    text = read_text(path, extended=extended).lstrip("\ufeff")
+    for number, line in enumerate(_NEWLINE.split(text), 1):
+        if trimmed := line.strip(_SPACES):
             yield number, trimmed
 
 

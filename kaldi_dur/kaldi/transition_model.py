@@ -163,6 +163,9 @@ def _derive(source: str, topology: Topology, tuples: Ints, log_prob: Doubles) ->
     """Number the transitions as Kaldi does: by transition-state, then by order in the topology."""
     if not len(tuples) or not all(0 < p <= MAX_PHONES and s for p, s in topology.items()):
         raise ValueError("the transition model is empty or has a bad phone")
+    for phone, states in topology.items():
+        if not all(0 <= target < len(states) for state in states for target in state.targets):
+            raise ValueError(f"a transition of phone {phone} leads out of its topology")
     codes = tuples[:, 0].astype(np.int64) << 32 | tuples[:, 1].astype(np.uint32)
     _, first, kind = np.unique(codes, return_index=True, return_inverse=True)
     targets, last_state = [], []

@@ -20,6 +20,7 @@ from kaldi_dur.kaldi.textfile import split_fields
 log = logging.getLogger(__name__)
 
 _SENTENCE_MARKS = frozenset({"<s>", "</s>"})
+_TRIAL_WORDS = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,9 +49,23 @@ def _run_filter(command: str | None, lines: Sequence[Sequence[str]]) -> list[lis
     if result.returncode:
         raise InputError(f"{command}: the filter failed with exit status {result.returncode}")
     edited = [split_fields(line) for line in result.stdout.split("\n") if line]
-    if [fields[:1] for fields in edited] != [[f"{number}"] for number in range(len(lines))]:
+    by_key = {fields[0]: fields[1:] for fields in edited if fields}
+    keys = [f"{number}" for number in range(len(lines))]
+    if len(edited) != len(keys) or by_key.keys() != set(keys):
         raise InputError(f"{command}: a filter must keep every line and its first field")
-    return [fields[1:] for fields in edited]
+    return [by_key[key] for key in keys]
+
+
+def _filter_vocabulary(command: str | None, words: Sequence[str]) -> list[list[str]]:
+    """What becomes of each word. A line of several shows whether that is the whole story."""
+    step = len(words) // _TRIAL_WORDS + 1
+    *alone, together = _run_filter(command, [*([word] for word in words), words[::step]])
+    if together != [token for tokens in alone[::step] for token in tokens]:
+        log.warning(
+            "%s edits across words, but is given each word alone; WER may differ from Kaldi's",
+            command,
+        )
+    return alone
 
 
 class References:
@@ -66,7 +81,7 @@ class References:
             return [numbers.setdefault(w, len(numbers) + 1) for w in words if w not in unwanted]
 
         labels = sorted(lang.words.keys() - {0})
-        spelled = _run_filter(word_filter.hyp_command, [[lang.words[label]] for label in labels])
+        spelled = _filter_vocabulary(word_filter.hyp_command, [lang.words[n] for n in labels])
         self._labels = np.array([0, *labels], np.int32)
         self._label_tokens = Ragged.from_rows([[], *map(encode, spelled)])
         vocabulary = len(numbers)

@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 EXAMPLES_VERSION = 1
 EXAMPLES_SUFFIX = "egs"
+_SPEED_PREFIX = re.compile(r"^sp\d\.\d+-")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +78,16 @@ class Corpus:
         return self.take(np.sort(order[: max(count, 1)]))
 
     def speakers(self, utt2spk: Mapping[str, str] | None = None) -> list[str]:
-        """Each utterance's speaker; failing `utt2spk`, its id up to the last `-` or `_`."""
-        known = utt2spk or {}
-        return [known.get(key) or re.sub(r"[-_][^-_]*$", "", key) for key in self.keys]
+        """Each utterance's speaker; failing `utt2spk`, its id up to the last `-` or `_`.
+
+        Speed-perturbed copies belong to the speaker of the original.
+        """
+        known, speakers = utt2spk or {}, []
+        for key in self.keys:
+            plain = _SPEED_PREFIX.sub("", key)
+            speaker = known.get(key) or known.get(plain) or re.sub(r"[-_][^-_]*$", "", plain)
+            speakers.append(_SPEED_PREFIX.sub("", speaker))
+        return speakers
 
     def save(self, path: PathLike, lang: Lang) -> None:
         state = {
@@ -137,7 +145,11 @@ def read_corpus(
     """Read an alignment folder, a folder of collected examples or of TextGrids, or a phone CTM."""
     path = Path(source)
     shift = checked_frame_shift(frame_shift or DEFAULT_FRAME_SHIFT)
-    if path.is_file():
+    if path.is_file() and re.fullmatch(r"ali\.\d+\.gz|egs\.\d+\.zip", path.name):
+        raise InputError(f"{source}: this is one job; name its folder, {path.parent}")
+    if path.is_file() and path.suffix.lower() == ".textgrid":
+        corpus = Corpus.of(source, read_textgrids([path], lang, shift), shift)
+    elif path.exists() and not path.is_dir():
         corpus = Corpus.of(source, read_phone_ctm(path, lang, shift), shift)
     elif any(path.glob("ali.*.gz")):
         corpus = read_alignment_jobs(lang, path, mdl, frame_shift)

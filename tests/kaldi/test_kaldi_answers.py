@@ -1,0 +1,154 @@
+"""The readers and writers against what Kaldi's own programs print for the same files."""
+
+import gzip
+import re
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from kaldi_dur.kaldi.alignments import read_alignments, read_phone_sequences, serialise_alignment
+from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lattices import read_lattices
+from kaldi_dur.kaldi.segmentations import read_phone_ctm
+from kaldi_dur.kaldi.tables import archive_entry, write_table
+from kaldi_dur.kaldi.transition_model import read_transition_model
+from kaldi_dur.lattice.paths import Path
+from kaldi_dur.lattice.search import best_path, posteriors, state_times
+from kaldi_dur.lattice.words import word_spans
+
+SAME_PATHS = [
+    *("compact.ark", "compact.txt", "state-level.ark", "state-level.txt", "word-labels.txt"),
+    *("word-aligned.ark", "phone-aligned.ark", "indexed.ark", "indexed.scp", "with-empty.ark"),
+]
+
+
+def expected(formats, name, parse=str):
+    path = formats / "expected" / name
+    data = gzip.decompress(path.read_bytes()) if name.endswith(".gz") else path.read_bytes()
+    rows = (line.split(" ", 1) for line in data.decode().splitlines())
+    return {key: parse(rest) for key, rest in rows}
+
+
+def integers(text):
+    return [int(field) for field in text.split() if field != ";"]
+
+
+def phone_lengths(sequence):
+    return np.column_stack([sequence.phones, sequence.frames]).ravel().tolist()
+
+
+def assert_is_kaldis_path(formats, found, transitions):
+    """`found` maps n-best ids to (lattice, arcs)."""
+    words = expected(formats, "nbest.words", integers)
+    lengths = expected(formats, "nbest.phone-lengths", integers)
+    graph = expected(formats, "nbest.graph-costs", float)
+    acoustic = expected(formats, "nbest.acoustic-costs", float)
+    for key, (lattice, arcs) in found.items():
+        path = Path.along(lattice, arcs, transitions)
+        assert path.words.tolist() == words[key]
+        assert phone_lengths(path.sequence) == lengths[key]
+        assert lattice.graph_cost[arcs].sum() == pytest.approx(graph[key], rel=1e-4)
+        assert lattice.acoustic_cost[arcs].sum() == pytest.approx(acoustic[key], rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["librispeech/exp/tri3/final.mdl", "formats/transition-model.txt"])
+def test_transitions(shared, formats, lang, name):
+    model = read_transition_model(shared / name)
+    rows, probabilities = [], []
+    for line in gzip.open(formats / "expected/transitions.txt.gz", "rt"):
+        fields = line.replace(":", "").split()
+        if fields[0] == "Transition-state":
+            owner = [int(fields[1]), lang.phone_ids[fields[4]], int(fields[7]), int(fields[10])]
+        else:
+            loop = fields[6] == "[self-loop]"
+            rows.append([*owner, loop, owner[2] if loop else int(fields[8][:-1])])
+            probabilities.append(float(fields[5]))
+    columns = (model.transition_state, model.phone, model.hmm_state, model.pdf)
+    assert np.column_stack([*columns, model.is_self_loop, model.target])[1:].tolist() == rows
+    np.testing.assert_allclose(np.exp(model.log_prob[1:]), probabilities, rtol=1e-4)
+    assert not model.has_chain_topology
+
+
+@pytest.mark.parametrize("name", ["ali.ark", "ali.txt", "not-reordered.ark", "phones.ctm"])
+def test_phone_lengths(formats, lang, transitions, name):
+    path = formats / "alignments" / name
+    is_ctm = name.endswith("ctm")
+    found = read_phone_ctm(path, lang, 0.01) if is_ctm else read_phone_sequences(path, transitions)
+    lengths = {key: phone_lengths(sequence) for key, sequence in found}
+    assert lengths == expected(formats, "ali.phone-lengths", integers)
+
+
+@pytest.mark.parametrize(("name", "binary"), [("ali.ark", True), ("ali.txt", False)])
+def test_alignments_are_written_as_kaldi_writes_them(formats, name, binary):
+    entries = read_alignments(formats / "alignments/ali.ark")
+    data = b"".join(archive_entry(key, serialise_alignment(tids, binary)) for key, tids in entries)
+    assert data == (formats / "alignments" / name).read_bytes()
+
+
+def test_nbest_lists(formats, transitions):
+    lattices = read_lattices(formats / "lattices/nbest.ark")
+    found = {key: (lattice, np.arange(lattice.num_arcs)) for key, lattice in lattices}
+    assert found.keys() == expected(formats, "nbest.words").keys()
+    assert_is_kaldis_path(formats, found, transitions)
+
+
+@pytest.mark.parametrize("name", SAME_PATHS)
+@pytest.mark.parametrize("rewritten", [None, "ark", "ark,t"])
+def test_best_paths(formats, lang, transitions, name, rewritten, tmp_path, monkeypatch):
+    monkeypatch.chdir(formats)
+    source = f"{'scp' if name.endswith('scp') else 'ark'}:lattices/{name}"
+    if rewritten:
+        with write_table(f"{rewritten}:{tmp_path}/copy") as table:
+            for key, lattice in read_lattices(source, lang):
+                table.write(key, lattice.serialise(table.binary))
+        source = tmp_path / "copy"
+    lattices = dict(read_lattices(source, lang))
+    found = {
+        f"{key}-1": (lattice, best_path(lattice, lattice.costs(15)))
+        for key, lattice in lattices.items()
+        if lattice.num_arcs
+    }
+    assert (len(found), len(lattices)) == (8, 8 + (name == "with-empty.ark"))
+    assert_is_kaldis_path(formats, found, transitions)
+
+
+@pytest.mark.parametrize("name", ["compact.ark", "state-level.ark", "word-aligned.ark"])
+def test_posteriors(formats, name):
+    answers = expected(formats, "posteriors.txt.gz", lambda text: re.findall(r"\[(.*?)\]", text))
+    for key, lattice in read_lattices(formats / "lattices" / name):
+        difference, times = Counter(), state_times(lattice)
+        for arc, share in enumerate(posteriors(lattice, lattice.costs(15))):
+            for frame, tid in enumerate(lattice.tids[arc].tolist(), times[lattice.src[arc]]):
+                difference[frame, tid] += share
+        for frame, fields in enumerate(map(str.split, answers.pop(key))):
+            for tid, share in zip(fields[::2], fields[1::2], strict=True):
+                difference[frame, int(tid)] -= float(share)
+        assert max(map(abs, difference.values())) < 1e-3
+    assert not answers
+
+
+@pytest.mark.parametrize("by_lexicon", [False, True])
+def test_word_times(formats, lang, transitions, by_lexicon):
+    if by_lexicon:
+        lang = Lang(lang.path)
+        lang.word_positions = {}
+    lines = []
+    for key, lattice in read_lattices(formats / "lattices/compact.ark"):
+        path = Path.along(lattice, best_path(lattice, lattice.costs(15)), transitions)
+        seconds = path.sequence.frames / 100
+        for word, first, stop in word_spans(lang, path.words, path.sequence.phones):
+            times = f"{seconds[:first].sum():.3f} {seconds[first:stop].sum():.3f}"
+            lines.append(f"{key} 1 {times} {lang.words[word]} ")
+    assert lines == (formats / "expected/best.ctm").read_text().splitlines()
+
+
+def test_a_real_chain_model(shared):
+    model = read_transition_model(shared / "librispeech/exp/chain/final.mdl")
+    assert model.has_chain_topology
+    key, tids = next(read_alignments(shared / "librispeech/exp/chain_ali_dev/ali.1.gz"))
+    # In this topology each phone has one forward transition, which comes first.
+    starts = np.flatnonzero(model.is_self_loop[tids] == 0)
+    assert model.split_to_phones(tids).frames.tolist() == np.diff([*starts, len(tids)]).tolist()
+    at_10_ms = dict(read_alignments(shared / "librispeech/exp/tri3_ali_dev/ali.1.gz"))[key]
+    assert len(tids) == -(-len(at_10_ms) // 3)

@@ -241,6 +241,6 @@ def test_other_frames_and_unknown_methods_are_refused(language, chain_language, 
     folder = chain_language.decoded("one", [chain_language.one_path("u", "a-", [4, 2])])
     for source in (folder, chain_language.toy.ali):
         error = cli.refuses("speaking-rate", language.toy.lang, language.path, source)
-        assert "trained on frames of 0.01 s" in error
+        assert "frames of 0.01 s" in error and "frames of 0.03 s" in error
     with pytest.raises(InputError, match="'mean' is not one of"):
         speaking_rates(language.toy.lang, language.model, language.toy.ali, method="mean")

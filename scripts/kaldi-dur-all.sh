@@ -42,9 +42,9 @@ Options:
   --min-lmwt N          the LM weights to tune and score within (default: 7 to 17, and
   --max-lmwt N            whatever local/score.sh has)
   --max-arcs N          prune a lattice that would expand to more arcs than this
-  --use-filters false   tune and compare without local/wer_{ref,hyp,output}_filter
+  --use-filters false   count errors without local/wer_{ref,hyp,output}_filter
   --scoring-opts OPTIONS for local/score.sh
-  --mdl FILE            the transition model (default: each folder's own)
+  --mdl FILE            the model that made the lattices (default: DEV_DECODE/../final.mdl)
   --frame-shift SECONDS after any subsampling (default: as the folders say, else 0.01)
 EOF
 }
@@ -94,8 +94,10 @@ rescore() {
 ((stage > 2)) || rm -f "$dir/RESULTS"
 
 if ((stage <= 0)); then
-  "$stage_home/kaldi-dur-train.sh" "${common[@]}" --type "$type" --lattices "$lattices" \
-    --text "$text" --train-opts "$train_opts" "$lang" "$train" "$ali" "$dir"
+  [[ -z $mdl || -z $lattices ]] || train_opts+=" --lattice-mdl $(printf %q "$mdl")"
+  "$stage_home/kaldi-dur-train.sh" "${common[@]}" --mdl "" --type "$type" \
+    --lattices "$lattices" --text "$text" --use-filters "$use_filters" --train-opts "$train_opts" \
+    "$lang" "$train" "$ali" "$dir"
 fi
 
 if ((stage <= 1)); then

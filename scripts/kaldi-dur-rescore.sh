@@ -38,7 +38,7 @@ Options:
   --min-lmwt N          the LM weights to tune and score within (default: 7 to 17, and
   --max-lmwt N            whatever local/score.sh has)
   --max-arcs N          prune a lattice that would expand to more arcs than this
-  --use-filters false   tune and compare without local/wer_{ref,hyp,output}_filter
+  --use-filters false   count errors without local/wer_{ref,hyp,output}_filter
   --scoring-opts OPTIONS for local/score.sh
   --mdl FILE            the transition model (default: DECODE_DIR/../final.mdl)
   --frame-shift SECONDS after any subsampling (default: as the folders say, else 0.01)

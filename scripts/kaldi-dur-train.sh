@@ -12,6 +12,7 @@ skip_scoring=false
 type=neural
 lattices=
 text=
+use_filters=true
 train_opts=
 mdl=
 frame_shift=
@@ -31,6 +32,7 @@ Options:
   --type TYPE           neural (default), or another type of kaldi-dur train
   --lattices DECODE_DIR also learn from the errors in these lattices of training speech
   --text TEXT           their transcripts (default: DATA_DIR/text)
+  --use-filters false   count their errors without local/wer_{ref,hyp,output}_filter
   --train-opts OPTIONS  for kaldi-dur train, such as "--phone-classes my_classes.txt"
   --mdl FILE            the transition model (default: ALI_DIR/final.mdl)
   --frame-shift SECONDS after any subsampling (default: as the folders say, else 0.01)
@@ -54,7 +56,8 @@ options=(--type "$type" ${options[@]+"${options[@]}"})
 if [ -n "$lattices" ]; then
   count_jobs "$lattices" lat >/dev/null
   require_files "${text:=$data/text}"
-  options+=(--lattices "$lattices" --text "$text")
+  scoring_options
+  options+=(--lattices "$lattices" --text "$text" ${filters[@]+"${filters[@]}"})
 elif [ -n "$text" ]; then
   die "--text goes with --lattices"
 fi

@@ -39,7 +39,8 @@ def test_other_kinds_of_system_gain_too(here, cli, kind):
 
 @pytest.mark.parametrize("model_type", MODEL_TYPES)
 def test_a_two_word_task_with_a_few_hundred_phones(here, cli, model_type):
-    Toy(here, positions=False, words=("a", "i")).write(train=40, held_out=20)
+    # Like Kaldi's yesno; but the hierarchy needs position marks, and says so.
+    Toy(here, positions=model_type == "hierarchical", words=("a", "i")).write(40, held_out=20)
     before, after = whole_job(cli, "--type", model_type)
     assert after <= before
 

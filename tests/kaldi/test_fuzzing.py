@@ -113,6 +113,9 @@ def toy(tmp_path_factory):
     toy.folder, toy.system = lang, System(read_transition_model(toy.mdl), 0.01)
     for command, name in (("train", "final.dur"), ("collect-examples", "egs/egs.1.zip")):
         assert main([command, str(toy.lang), str(toy.ali), str(root / name)]) == 0
+    everything = ["--type", "neural", "--with-hierarchy", "--lattices", toy.decode("train")]
+    everything += ["--text", toy.text("train"), toy.lang, toy.ali, root / "full.dur"]
+    assert main(["train", *map(str, everything)]) == 0
     toy.model = load_model(root / "final.dur")
     toy.lattices = list(read_lattices(toy.decode("dev") / "lat.1.gz"))
     alignments = list(read_alignments(root / "exp/ali_dev/ali.1.gz"))
@@ -169,7 +172,9 @@ READERS = {
     "phones.ctm": lambda toy, path: list(read_phone_ctm(path, toy.folder, 0.01)),
     "one.TextGrid": lambda toy, path: list(read_textgrids([path], toy.folder, 0.01)),
     "egs/egs.1.zip": lambda toy, path: read_corpus(toy.folder, path.parent),
-    "final.dur": lambda toy, path: use(toy, load_model(path), toy.lattices),
+    **dict.fromkeys(
+        ["final.dur", "full.dur"], lambda toy, path: use(toy, load_model(path), toy.lattices)
+    ),
 }
 
 
@@ -214,7 +219,7 @@ def rezipped(folder):
     return damage
 
 
-@pytest.mark.parametrize("name", ["final.dur", "egs/egs.1.zip"])
+@pytest.mark.parametrize("name", ["final.dur", "full.dur", "egs/egs.1.zip"])
 def test_damaged_contents_of_stored_files(toy, name):
     fuzz(toy.root / name, lambda path: READERS[name](toy, path), rezipped(toy.root), 2 * ROUNDS)
 

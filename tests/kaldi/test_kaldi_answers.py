@@ -56,7 +56,8 @@ def assert_is_kaldis_path(formats, found, transitions):
 def test_transitions(shared, formats, lang, name):
     model = read_transition_model(shared / name)
     rows, probabilities = [], []
-    for line in gzip.open(formats / "expected/transitions.txt.gz", "rt"):
+    listing = gzip.decompress((formats / "expected/transitions.txt.gz").read_bytes())
+    for line in listing.decode().splitlines():
         fields = line.replace(":", "").split()
         if fields[0] == "Transition-state":
             owner = [int(fields[1]), lang.phone_ids[fields[4]], int(fields[7]), int(fields[10])]

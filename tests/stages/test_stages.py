@@ -8,6 +8,7 @@ import time
 import pytest
 
 from kaldi_dur.cli.main import main
+from kaldi_dur.models.costs import cost_names
 from kaldi_dur.models.model import load_model
 from tests.stages.recipe import (
     RUNNER,
@@ -84,6 +85,25 @@ def test_the_whole_job_through_cmd_equals_the_plain_commands(root, cli):
     assert (out / "log/rescore.2.log").exists()
     assert (out / "../final.mdl").samefile("exp/tri/final.mdl")
     assert not hidden_files(root)
+
+
+def test_training_defaults_to_the_net_and_learns_from_lattices(root):
+    executable(root / "local/wer_ref_filter", "touch filter.ran; cat")
+    stage(root, "train", "--lattices", "exp/tri/decode_train", *TRAIN, "exp/dur")
+    model = load_model("exp/dur/final.dur")
+    assert model.kind == "neural"
+    assert "learned_scale" in cost_names(model)
+    assert (root / "filter.ran").exists()
+
+
+def test_the_offline_recipe(root):
+    recipe = SCRIPTS.parent / "egs/offline/run.sh"
+    sources = (*TRAIN, *DEV, *TEST, "results")
+    result = attempt(root, [recipe, "--types", "triphone", "--ali-dev", "exp/ali_dev", *sources])
+    assert result.returncode == 0, result.stderr
+    _, baseline, triphone = map(str.split, result.stdout.splitlines())
+    assert triphone[0] == "triphone" and float(triphone[1]) > 1
+    assert float(triphone[3]) < float(baseline[3])
 
 
 def test_the_recipes_filters_and_scoring_script_are_used(root):

@@ -79,7 +79,8 @@ def _whitening(
     # A column that never tells rivals apart stays where it started.
     inverse = np.divide(1, scale, out=np.zeros(len(free)), where=scale > 1e-6)
     values, vectors = np.linalg.eigh(spread * np.outer(inverse, inverse))
-    return inverse[:, None] * vectors / np.sqrt(values.clip(0) + 0.01)
+    # So does a mix of columns that cancel, as frames and transition costs do in a chain model.
+    return inverse[:, None] * vectors * (values > 1e-6) / np.sqrt(values.clip(0) + 0.01)
 
 
 def search_weights(

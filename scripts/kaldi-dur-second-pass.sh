@@ -2,7 +2,7 @@
 # Decodes again, with each utterance's window and shift divided by its speaking rate.
 
 # shellcheck source=scripts/kaldi-dur-common.sh
-. "$(dirname "${BASH_SOURCE[0]}")/kaldi-dur-common.sh"
+. "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/kaldi-dur-common.sh"
 
 cmd=run.pl
 nj=
@@ -40,13 +40,6 @@ Options:
                           else steps/decode.sh
   --decode-opts OPTIONS for that script, such as "--beam 11"
 EOF
-}
-
-repeat_warnings() { # LOG_STEM JOBS
-  local job
-  for ((job = 1; job <= $2; job++)); do
-    grep -a ': warning: ' "$dir/log/$1.$job.log" >&2 || true
-  done
 }
 
 parse_options "$@"
@@ -100,23 +93,25 @@ fi
 if ((stage <= 0)); then
   say "measuring speaking rates in $first"
   eval "options=($rate_opts)"
-  rm -f "$dir"/utt2rate "$dir"/utt2rate.*
-  run_job JOB=1:"$first_jobs" "$dir/log/speaking_rate.JOB.log" "$kaldi_dur" speaking-rate \
-    --method "$method" --job JOB --output "$dir/utt2rate.JOB" ${options[@]+"${options[@]}"} \
-    "$lang" "$model" "$first"
-  repeat_warnings speaking_rate "$first_jobs"
-  LC_ALL=C sort "$dir"/utt2rate.* >"$dir/log/utt2rate"
-  mv "$dir/log/utt2rate" "$dir"
-  rm "$dir"/utt2rate.*
+  system_options "$data" "$(dirname "$first")"
+  start_draft "$dir"
+  rm -f "$dir/utt2rate" "$dir"/log/speaking_rate.*.log
+  run_jobs "$first_jobs" "$dir/log/speaking_rate.JOB.log" "$kaldi_dur" speaking-rate \
+    --method "$method" --job JOB --output "$draft/rates.JOB" \
+    ${system_flags[@]+"${system_flags[@]}"} ${options[@]+"${options[@]}"} "$lang" "$model" "$first"
+  show_warnings "$dir/log/speaking_rate.JOB.log"
+  LC_ALL=C sort -k 1,1 "$draft"/rates.* >"$draft/utt2rate"
+  mv "$draft/utt2rate" "$dir"
 fi
 
 if ((stage <= 1)); then
   say "computing warped features in $warped"
   require_files "$dir/utt2rate"
-  rm -rf "$warped"
+  rm -rf "$warped" "$dir"/log/warp_features.*.log
   mkdir -p "$warped"
   for name in wav.scp segments text utt2spk spk2utt spk2gender reco2file_and_channel stm glm; do
-    [ ! -f "$data/$name" ] || cat "$data/$name" >"$warped/$name"
+    [ -f "$data/$name" ] || continue
+    plain_text "$data/$name" | LC_ALL=C sed '/^[[:space:]]*$/d' >"$warped/$name"
   done
   [ -f "$warped/spk2utt" ] || utils/utt2spk_to_spk2utt.pl "$warped/utt2spk" >"$warped/spk2utt"
   utils/split_data.sh "$warped" "$nj"
@@ -124,12 +119,12 @@ if ((stage <= 1)); then
     "$conf" "$warped/split$nj/JOB" "$dir/utt2rate" "$warped/features/JOB"
   cp "$warped/features/1/frame_shift" "$warped"
   for name in utt2frame_shift utt2num_frames utt2dur feats.scp; do
-    LC_ALL=C sort "$warped"/features/*/$name >"$warped/$name"
+    LC_ALL=C sort -k 1,1 "$warped"/features/*/$name >"$warped/$name"
   done
   rm -r "$warped/split$nj"
-  repeat_warnings warp_features "$nj"
+  show_warnings "$dir/log/warp_features.JOB.log"
   if (($(wc -l <"$warped/feats.scp") != $(wc -l <"$warped/utt2spk"))); then
-    utils/fix_data_dir.sh --utt-extra-files utt2frame_shift "$warped"
+    utils/fix_data_dir.sh "$warped"
   fi
   # The first pass's features may since have been deleted; then the decoder is left to complain.
   if old=$(feat-to-dim "scp:$data/feats.scp" - 2>/dev/null); then

@@ -31,8 +31,8 @@ from kaldi_dur.rate.features import compute_features, warped_framing
 log = logging.getLogger(__name__)
 
 # Chosen on LibriSpeech dev speech by egs/librispeech/second_pass.sh.
-MIN_RATE = 0.7
-MAX_RATE = 1.5
+MIN_RATE = 0.6
+MAX_RATE = 1.6
 
 _BOUND_LIMITS = (0.1, 10.0)
 # The files of a data folder that do not depend on its frames.

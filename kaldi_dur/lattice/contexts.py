@@ -37,6 +37,8 @@ class ContextSpec:
         widths = (self.left, self.right, self.durations)
         if not all(isinstance(width, int) and 0 <= width <= MAX_WIDTH for width in widths):
             raise ValueError(f"context widths must be whole numbers from 0 to {MAX_WIDTH}")
+        if not (isinstance(self.syllables, bool) and isinstance(self.words, bool)):
+            raise ValueError("`syllables` and `words` must be true or false")
 
     def __or__(self, other: ContextSpec) -> ContextSpec:
         return ContextSpec(

@@ -150,6 +150,7 @@ def load_model(path: PathLike) -> DurationModel:
         prior = RoundedNormals.from_state(state["prior"])
         require(len(prior.mean) and state["frame_shift"] > 0, "bad prior or frame shift")
         mean_cost, mean_prior_cost, mean_frames = map(float, state["means"])
+        require(abs(mean_cost) + abs(mean_prior_cost) < 1e3 and 0 < mean_frames < 1e6, "bad means")
         return DurationModel(
             *(str(state["kind"]), float(state["frame_shift"]), phones, scorer, expected, prior),
             *(mean_cost, mean_prior_cost, mean_frames),

@@ -93,12 +93,7 @@ def read_weights(path: PathLike) -> dict[str, float]:
 
 
 def complete_weights(given: Mapping[str, float], offered: list[str]) -> Weights:
-    """Fill in the defaults of the `offered` costs.
-
-    Every default scale follows `dur_scale`, so that setting it to 0 turns the whole model off.
-    """
+    """Fill in the defaults of the `offered` costs. A `dur_scale` of 0 turns all defaults off."""
     with resources.as_file(resources.files("kaldi_dur.conf") / "weights.conf") as path:
-        defaults = read_weights(path)
-    share = given.get("dur_scale", defaults["dur_scale"]) / defaults["dur_scale"]
-    chosen = {name: value * share for name, value in defaults.items() if name in offered}
-    return Weights(**(chosen | dict(given)))
+        defaults = read_weights(path) if given.get("dur_scale") != 0 else {}
+    return Weights(**({n: value for n, value in defaults.items() if n in offered} | dict(given)))

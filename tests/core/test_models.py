@@ -155,7 +155,9 @@ def test_senseless_options_are_refused(options):
 def test_vowels_are_found_from_the_data_alone(librispeech):
     lang = Lang(librispeech / "data/lang")
     phones = build_phone_set(lang, read_corpus(lang, librispeech / "exp/tri3_ali_dev"), "none")
-    found = {lang.base_name(p).rstrip("012") for p in np.flatnonzero(phones.having(PhoneFlag.NUCLEUS))}
+    found = {
+        lang.base_name(p).rstrip("012") for p in np.flatnonzero(phones.having(PhoneFlag.NUCLEUS))
+    }
     stressed = {lang.base_name(p)[:-1] for p in lang.phones if lang.base_name(p)[-1].isdigit()}
     assert len(stressed) == 15
     assert len(found ^ stressed) <= 2

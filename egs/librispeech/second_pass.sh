@@ -2,20 +2,19 @@
 # Table 2 of Yeh, Lee and Lee on LibriSpeech: a second pass with each estimate of the rate, on
 # speech as it was read and with its tempo changed. Stages: 0 the graph, 1 fMLLR and first passes,
 # 2 the rate bounds on dev, 3 second passes on test, 4 the table.
-# Needs flac, sox, $KALDI_ROOT, and Kaldi's programs and kaldi-dur on the path.
 set -euo pipefail
+# shellcheck source=egs/librispeech/kaldi_recipe.sh
+. "$(dirname "$0")/kaldi_recipe.sh"
 
 if (($# < 3 || $# > 5)); then
   echo "usage: $0 DATA_DIR DEV_CLEAN_DIR WORK_DIR [FIRST_STAGE [LAST_STAGE]]" >&2
-  echo "e.g.: $0 \$KALDI_DUR_DATA LibriSpeech/dev-clean exp/second_pass" >&2
+  echo "e.g.: $0 DATA_DIR LibriSpeech/dev-clean exp/second_pass" >&2
   exit 1
 fi
-corpus=$(cd "$1/librispeech" && pwd)
 audio=$(cd "$2" && pwd)
-wsj=${KALDI_ROOT:?set it to your Kaldi folder}/egs/wsj/s5
 first_stage=${4:-0} last_stage=${5:-4}
 
-declare -A per_speaker=([dev]=4 [test]=8)
+declare -A per_speaker=([dev]=6 [test]=16)
 tempos=(1.35 1 0.75)
 methods=(cfrn best-path lattice)
 candidate_bounds=(0.8-1.25 0.6-1.6)
@@ -24,34 +23,14 @@ beams="--beam 10 --max-active 1000 --lattice-beam 4"
 # The best weights for the whole of dev at its own tempo.
 lm_weight=15 word_penalty=1.0
 
-mkdir -p "$3/exp/tri3"
-cd "$3"
-ln -sfn "$wsj/steps" "$wsj/utils" "$corpus/conf" .
-# shellcheck disable=SC2016
-echo 'export PATH=$PWD/utils:$PATH LC_ALL=C' >path.sh
-# shellcheck source=/dev/null
-. ./path.sh
+enter_recipe "$1" "$3"
 lang=$corpus/data/lang model=exp/durations.mdl graph=exp/tri3/graph
 
 in_stage() { ((first_stage <= $1 && $1 <= last_stage)); }
 
-list_audio() { # PART TEMPO: writes data/all_PART_TEMPO
-  local all=data/all_$1_$2 utterance speaker chapter number file effect=
-  mkdir -p "$all"
-  cp -f --no-preserve=mode "$corpus/data/$1"/{text,utt2spk,spk2utt} "$all"
-  [ "$2" = 1 ] || effect=" sox -D -t wav - -t wav - tempo -s $2 |"
-  while read -r utterance _; do
-    IFS=- read -r speaker chapter number <<<"$utterance"
-    speaker=$((10#$speaker))
-    file=$audio/$speaker/$chapter/$speaker-$chapter-$number.flac
-    echo "$utterance flac -cds ${file@Q} |$effect"
-  done <"$all/utt2spk" >"$all/wav.scp"
-}
-
 make_subset() { # SOURCE PER_SPEAKER DATA
   utils/subset_data_dir.sh --per-spk "$@"
-  steps/make_mfcc.sh --nj 1 "$3"
-  steps/compute_cmvn_stats.sh "$3"
+  make_features "$3"
 }
 
 # As in the paper, each speaker is adapted to once, on other utterances, and every row uses that.
@@ -92,19 +71,13 @@ wer() { # DATA DECODE_DIR: Kaldi's %WER line
 } 2>>score.log
 
 if in_stage 0; then
-  ln -sf "$corpus"/exp/tri3/{final.{mdl,alimdl,mat},tree,cmvn_opts,splice_opts,phones.txt} exp/tri3
-  mkdir -p data/local
-  cp -rf --no-preserve=mode "$corpus/data/local/dict" data/local
-  utils/prepare_lang.sh data/local/dict '<UNK>' data/local/lang data/lang
-  utils/format_lm.sh data/lang "$corpus/data/local/lm/tg.arpa.gz" data/local/dict/lexicon.txt \
-    data/lang_test
-  utils/mkgraph.sh data/lang_test exp/tri3 $graph
+  make_graph
 fi >&2
 
 if in_stage 1; then
   for part in dev test; do
     for tempo in "${tempos[@]}"; do
-      list_audio $part "$tempo"
+      list_audio $part "$audio" "data/all_${part}_$tempo" "$tempo"
       make_subset "data/all_${part}_$tempo" "${per_speaker[$part]}" "data/${part}_$tempo"
     done
     enrol $part

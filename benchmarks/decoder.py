@@ -5,13 +5,12 @@ usage: python benchmarks/decoder.py AN4_DIR
 Fails if a scheme is under 200 times faster than real time, or if memory outgrows the input.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+from measuring import kaldi_dur
 
 from kaldi_dur.decoding.settings import SCHEMES
 from kaldi_dur.kaldi.matrices import read_matrices, serialise_matrix
@@ -19,25 +18,11 @@ from kaldi_dur.kaldi.matrices import read_matrices, serialise_matrix
 FRAME_SHIFT = 0.01
 LEAST_SPEED = 200
 REPEATS = (1, 2, 4)
-# A child's peak memory starts from its parent's, so a small process stands in between.
-MEASURE = (
-    "import resource, subprocess, sys;"
-    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-    "use = resource.getrusage(resource.RUSAGE_CHILDREN);"
-    "print(use.ru_utime + use.ru_stime, use.ru_maxrss / 1024)"
-)
-
-
-def measure(*arguments: str | os.PathLike[str]) -> tuple[float, float]:
-    """CPU seconds and peak megabytes of one command."""
-    command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "kaldi_dur", *arguments]
-    seconds, megabytes = map(float, subprocess.check_output([*command, "--quiet"]).split())
-    return seconds, megabytes
 
 
 def main(an4: Path, work: Path) -> bool:
     lang, bounds = an4 / "data/lang", work / "bounds"
-    measure("train-bounds", lang, an4 / "exp/mono_ali", an4 / "data/train/text", bounds)
+    kaldi_dur("train-bounds", lang, an4 / "exp/mono_ali", an4 / "data/train/text", bounds)
     decode = ("decode", lang, bounds, an4 / "exp/mono/final.mdl")
     loglikes = f"ark:{an4}/exp/mono/loglikes_test.ark"
     frames = np.concatenate([matrix for _, matrix in read_matrices(loglikes)])
@@ -46,7 +31,7 @@ def main(an4: Path, work: Path) -> bool:
     print(f"{audio:.0f} s of speech\n\n| scheme | CPU s | times real time |\n|---|---|---|")
     speeds = []
     for scheme in SCHEMES:
-        seconds, _ = measure(*decode, loglikes, "--scheme", scheme)
+        seconds = kaldi_dur(*decode, loglikes, "--scheme", scheme, repeats=3).cpu
         speeds.append(audio / seconds)
         print(f"| `{scheme}` | {seconds:.2f} | {speeds[-1]:.0f} |")
 
@@ -55,7 +40,7 @@ def main(an4: Path, work: Path) -> bool:
     for repeats in REPEATS:
         matrix = np.tile(frames, (repeats, 1))
         (work / "long.ark").write_bytes(b"long " + serialise_matrix(matrix, binary=True))
-        seconds, peak = measure(*decode, f"ark:{work}/long.ark", "--scheme", "cd+bd")
+        _, seconds, peak = kaldi_dur(*decode, f"ark:{work}/long.ark", "--scheme", "cd+bd")
         peaks.append(peak)
         minutes, size = repeats * audio / 60, matrix.nbytes / 2**20
         print(f"| {minutes:.0f} | {size:.0f} | {peak:.0f} | {seconds:.2f} |")

@@ -9,19 +9,19 @@ The lexicon is synthetic, with about the word lengths of an English one. Exits w
 import argparse
 import os
 import struct
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import kaldifst
 import numpy as np
+from measuring import kaldi_dur
 
-MAX_SECONDS, MAX_BYTES, MAX_GROWTH = 30, 2e9, 1.3
+MAX_SECONDS, MAX_MEGABYTES, MAX_GROWTH = 30, 2000, 1.3
 NUM_PHONES = 40
 
 
-def write_inputs(folder, count):
+def write_inputs(folder: Path, count: int) -> None:
     """A lexicon, and a lang folder of it with no word-position marks and no optional silence."""
     rng = np.random.default_rng(0)
     often = 1 / np.arange(3, NUM_PHONES + 3)
@@ -47,36 +47,25 @@ def write_inputs(folder, count):
         fst.write(str(lang / name))
 
 
-def measure(*command):
-    """CPU seconds and peak bytes."""
-    process = subprocess.Popen([sys.executable, *map(str, command)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"failed: {command}")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024
-
-
-def lexicon(args):
+def lexicon(args: argparse.Namespace) -> bool:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        # In a process of its own, or its memory would count toward each child's peak.
-        measure(__file__, "inputs", folder, "--words", args.words)
-        source, tool = folder / "lexicon.txt", ("-m", "kaldi_dur")
-        runs = {
-            "copying the lexicon": ("add-deletions", "--quiet", "--prune", 1, source, folder / "a"),
-            "add-deletions": ("add-deletions", source, folder / "b"),
+        write_inputs(folder, args.words)
+        source, output = folder / "lexicon.txt", folder / "lexiconp.txt"
+        results = {
+            "copying the lexicon": kaldi_dur("add-deletions", "--prune", "1", source, output),
+            "add-deletions": kaldi_dur("add-deletions", source, output),
         }
         if args.fst:
-            runs["add-skip-arcs"] = ("add-skip-arcs", folder / "lang", folder / "c")
-        results = {label: measure(*tool, *command) for label, command in runs.items()}
-    for label, (seconds, peak) in results.items():
-        ratio = seconds / results["copying the lexicon"][0]
-        print(f"{label}: {seconds:.1f} s of CPU ({ratio:.1f} times a copy), {peak / 1e9:.2f} GB")
-    seconds, peak = results["add-deletions"]
-    return seconds < MAX_SECONDS and peak < MAX_BYTES
+            results["add-skip-arcs"] = kaldi_dur("add-skip-arcs", folder / "lang", folder / "out")
+    for label, (_, seconds, megabytes) in results.items():
+        ratio = seconds / results["copying the lexicon"].cpu
+        print(f"{label}: {seconds:.1f} s of CPU ({ratio:.1f} times a copy), {megabytes:.0f} MB")
+    usage = results["add-deletions"]
+    return usage.cpu < MAX_SECONDS and usage.megabytes < MAX_MEGABYTES
 
 
-def graph_size(path):
+def graph_size(path: str) -> tuple[int, int, int]:
     """States, arcs and bytes, from the header of a const FST."""
     with open(path, "rb") as stream:
         header = stream.read(65)
@@ -85,23 +74,20 @@ def graph_size(path):
     return *struct.unpack("<qq", header[49:65]), os.path.getsize(path)
 
 
-def graph(args):
+def graph(args: argparse.Namespace) -> bool:
     old, new = graph_size(args.old), graph_size(args.new)
     for label, before, after in zip(("states", "arcs", "bytes"), old, new, strict=True):
         print(f"{label}: {before} to {after}, {after / before:.2f} times")
     return new[-1] <= MAX_GROWTH * old[-1]
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     commands = parser.add_subparsers(required=True)
-    timed, inputs, sized = (commands.add_parser(name) for name in ("lexicon", "inputs", "graph"))
-    for command in (timed, inputs):
-        command.add_argument("--words", type=int, default=200_000)
+    timed, sized = (commands.add_parser(name) for name in ("lexicon", "graph"))
+    timed.add_argument("--words", type=int, default=200_000)
     timed.add_argument("--fst", action="store_true", help="also time add-skip-arcs")
     timed.set_defaults(run=lexicon)
-    inputs.add_argument("folder", type=Path)
-    inputs.set_defaults(run=lambda args: write_inputs(args.folder, args.words) or True)
     sized.add_argument("old")
     sized.add_argument("new")
     sized.set_defaults(run=graph)

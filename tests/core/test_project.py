@@ -44,6 +44,14 @@ def test_every_public_name_exists_and_is_documented():
         assert re.search(rf"`{name}\b", page), name
 
 
+def test_the_librarys_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec((ROOT / "docs/library.md").read_text().split("```")[1].removeprefix("python"), {})
+    wer, change, *rates = capsys.readouterr().out.splitlines()
+    assert wer.startswith("%WER") and change.startswith("relative change")
+    assert len(rates) == len((PACKAGE / "demo_data/data/test/text").read_text().splitlines())
+
+
 @pytest.mark.parametrize("command", sorted(COMMANDS))
 def test_every_command_has_help_and_a_place_in_the_docs(cli, command):
     assert f"e.g.: kaldi-dur {command}" in cli(command, "--help").out

@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 from kaldi_dur import Weights, load_model, rescore_table, speaking_rates
+from kaldi_dur.kaldi.lang import Lang
 from kaldi_dur.kaldi.lattices import read_lattices
+from kaldi_dur.models.corpus import read_corpus
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -58,3 +60,11 @@ def test_models_version_1(tmp_path, sample, extra, speaker, cost, rate):
     found = dict(read_lattices(tables[1]))["u"].graph_cost.sum()
     found_rate = speaking_rates(toy.lang, model, decode, utt2spk=utt2spk)["u"].rate
     assert (found, found_rate) == pytest.approx((cost, rate), abs=1e-3)
+
+
+def test_examples_version_1(tmp_path):
+    toy = Toy(tmp_path).write_system()
+    corpus = read_corpus(Lang(toy.lang), SAMPLES / "examples-v1")
+    assert (corpus.keys, corpus.frame_shift) == (["u"], 0.01)
+    assert corpus.phones[0].tolist() == [1, *toy.pronounce("sumak"), *toy.pronounce("ki"), 1]
+    assert corpus.frames[0].tolist() == [9, 12, 7, 8, 19, 4, 5, 6, 6]

@@ -77,6 +77,7 @@ ablate() {
   echo "| + two previous durations (the default) | $(last_figure "$work/tri3/tree/perplexity") |"
   ablate "four previous phones and durations" --left-context 4 --previous-durations 4
   ablate "the default, with the paper's criterion" --criterion linear
+  ablate "the default, with classes from the data in place of ARPAbet's" --phone-classes none
 } >"$work/ablation.md"
 
 rate() { kaldi-dur speaking-rate "$@" "$lang" "$work/tri3/tree/final.dur" "$data/exp/tri3/decode_test"; }

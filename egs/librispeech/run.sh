@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # The main job on real Kaldi folders, with no Kaldi: train on train, tune on dev, report test.
-# Makes the first table of docs/results.md, and the paper's feature ablation. About 7 minutes.
+# Makes the first table of docs/results.md, and the paper's feature ablation. About 6 minutes.
+# $SEED sets the seed of the first table's models.
 # e.g.: egs/librispeech/run.sh DATA_DIR [WORK_DIR]
 set -euo pipefail
 
@@ -24,7 +25,7 @@ last_figure() { awk 'END { printf "%.2f", $2 }' "$@"; }
 evaluate() {
   local system=$1 name=$2 decode=$data/exp/$1/decode dir=$work/$1/${2// /_}
   shift 2
-  kaldi-dur train "$@" --utt2spk "$data/data/train/utt2spk" \
+  kaldi-dur train "$@" --seed "${SEED:-0}" --utt2spk "$data/data/train/utt2spk" \
     "$lang" "$data/exp/${system}_ali" "$dir/final.dur"
   kaldi-dur perplexity "$lang" "$dir/final.dur" "$data/exp/${system}_ali_dev" >"$dir/perplexity"
   kaldi-dur tune "$lang" "$dir/final.dur" "${decode}_dev" "$data/data/dev/text" \

@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,7 @@ STAGE = Path(__file__).parents[2] / "scripts/kaldi-dur-deletions.sh"
 
 
 def attempt(folder, command):
-    path = os.pathsep.join([str(Path(sys.executable).parent), "utils", os.environ["PATH"]])
+    path = os.pathsep.join(["utils", os.environ["PATH"]])
     return subprocess.run(
         ["bash", "-eo", "pipefail", "-c", command],
         cwd=folder,

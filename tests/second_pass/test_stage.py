@@ -1,9 +1,7 @@
 """The stage on the demo's lattices, with stand-ins for Kaldi's own scripts."""
 
-import os
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -44,14 +42,12 @@ def stage(tmp_path, model):
     write_lines(tmp_path / "exp/graph/HCLG.fst", [])
     shutil.copy(DEMO / "exp/tri/final.mdl", tmp_path / "exp")
     shutil.copytree(DEMO / "exp/tri/decode_dev", tmp_path / "exp/first")
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 
     def run(*options, out="exp/second"):
         folders = [DEMO / "data/lang", model, "exp/graph", "my data", "exp/first", out]
         return subprocess.run(
             [STAGE, *options, *folders],
             cwd=tmp_path,
-            env=os.environ | {"PATH": path},
             capture_output=True,
             text=True,
         )

@@ -1,16 +1,10 @@
 """Running the stages as a recipe's run.sh would."""
 
-import os
 import subprocess
-import sysconfig
 from pathlib import Path
 
 SCRIPTS = Path(__file__).resolve().parents[2] / "scripts"
 RUNNER = Path(__file__).with_name("runner.sh")
-
-
-def environment():
-    return os.environ | {"PATH": f"{sysconfig.get_path('scripts')}:{os.environ['PATH']}"}
 
 
 def command(name, *arguments):
@@ -18,7 +12,7 @@ def command(name, *arguments):
 
 
 def attempt(folder, words):
-    return subprocess.run(words, cwd=folder, env=environment(), capture_output=True, text=True)
+    return subprocess.run(words, cwd=folder, capture_output=True, text=True)
 
 
 def stage(folder, name, *arguments):

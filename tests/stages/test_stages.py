@@ -15,7 +15,6 @@ from tests.stages.recipe import (
     SCRIPTS,
     attempt,
     command,
-    environment,
     executable,
     hidden_files,
     refusal,
@@ -152,9 +151,7 @@ def test_a_killed_stage_runs_again_and_leaves_no_drafts(root, cli):
     job = root / TEST[1] / "lat.2.gz"
     data, words = job.read_bytes(), command("rescore", *QUICK, *RESCORE, "exp/tri/out")
     executable(root / "hang.sh", f'rm {TEST[1]}/lat.2.gz; mkfifo {TEST[1]}/lat.2.gz; {RUNNER} "$@"')
-    process = subprocess.Popen(
-        [*words, "--cmd", "./hang.sh"], env=environment(), start_new_session=True
-    )
+    process = subprocess.Popen([*words, "--cmd", "./hang.sh"], start_new_session=True)
     try:
         while not list(root.glob("exp/tri/out/.draft*/.draft*")):
             assert process.poll() is None

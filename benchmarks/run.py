@@ -3,7 +3,7 @@
 e.g.: python benchmarks/run.py DATA_DIR
 
 DATA_DIR is the LibriSpeech experiment. Fails if a target is missed. The part `training` takes
-about 20 minutes; `parallel` needs two idle cores.
+about 10 minutes; `parallel` needs two idle cores.
 """
 
 import argparse

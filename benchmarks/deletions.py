@@ -61,8 +61,7 @@ def lexicon(args: argparse.Namespace) -> bool:
     for label, (_, seconds, megabytes) in results.items():
         ratio = seconds / results["copying the lexicon"].cpu
         print(f"{label}: {seconds:.1f} s of CPU ({ratio:.1f} times a copy), {megabytes:.0f} MB")
-    usage = results["add-deletions"]
-    return usage.cpu < MAX_SECONDS and usage.megabytes < MAX_MEGABYTES
+    return all(u.cpu < MAX_SECONDS and u.megabytes < MAX_MEGABYTES for u in results.values())
 
 
 def graph_size(path: str) -> tuple[int, int, int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import io
 import logging
@@ -104,6 +105,8 @@ def run() -> NoReturn:
     # Kaldi's queues give a job one core, and the matrices here are too small for more.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # A large lexicon is millions of tuples with no cycles, which the collector would keep scanning.
+    gc.set_threshold(100_000, 50, 50)
     # Recipes export LC_ALL=C; symbols must still come out as the bytes that went in.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

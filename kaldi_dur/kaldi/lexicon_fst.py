@@ -41,7 +41,8 @@ class Chain(NamedTuple):
     word: int
     phones: Labels
     cost: float
-    joints: Joints
+    joints: int
+    """Their place in `LexiconFst.joints`."""
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,12 @@ class LexiconFst:
     """All that is not a pronunciation, the start state's arcs first."""
     finals: list[str]
     chains: list[Chain]
+    joints: list[Joints]
     num_states: int
 
     @property
     def frame_labels(self) -> set[int]:
-        exits = {chain.joints.exits for chain in self.chains}
-        labels = {label for group in exits for _, label, _ in group if label is not None}
+        labels = {label for _, exits in self.joints for _, label, _ in exits if label is not None}
         return labels | {arc.label for arc in self.frame}
 
 
@@ -83,7 +84,7 @@ def read_lexicon_fst(path: Path, phones: Container[int]) -> LexiconFst:
     frame += [arc for state in others if state not in hubs for arc in _leaving(table, state)]
 
     chains = []
-    shared: dict[Joints, Joints] = {}
+    places: dict[Joints, int] = {}
     for (word, _, _), arcs in first_arcs.items():
         if not (found := _follow(arcs, table, hubs)):
             raise InputError(
@@ -92,10 +93,10 @@ def read_lexicon_fst(path: Path, phones: Container[int]) -> LexiconFst:
             )
         labels, weight, joints = found
         spoken = tuple([label for label in labels if label in phones])
-        chains.append(Chain(word, spoken, weight, shared.setdefault(joints, joints)))
+        chains.append(Chain(word, spoken, weight, places.setdefault(joints, len(places))))
     if not chains:
         raise InputError(f"{path}: no words")
-    return LexiconFst(frame, table.finals, chains, fst.num_states)
+    return LexiconFst(frame, table.finals, chains, list(places), fst.num_states)
 
 
 def _leaving(table: ArcTable, state: int) -> list[Arc]:
@@ -124,6 +125,7 @@ def _follow(
     cost = min([arc.cost for arc in first])
     entries = tuple([(arc.src, arc.cost - cost) for arc in first])
     inner, inner_cost, last = table.follow(first[0].dst, hubs)
+    # Plain tuples, since making `Arc`s here slows a large lexicon.
     exits: list[tuple[int, int | None, float]] = []
     last_labels = set()
     for _, hub, label, word, leave in table.leaving(last):
@@ -142,9 +144,8 @@ def write_lexicon_fst(
 ) -> None:
     """Write `original`'s frame round `spoken`, whose homophones end in `symbols` if given."""
     kaldifst = import_extra("kaldifst", "fst")
-    joints: dict[Joints, int] = {}
-    chains = [(c.word, c.cost, joints.setdefault(c.joints, len(joints))) for c in original.chains]
-    arcs = spoken.arcs(chains, list(joints), symbols, original.num_states)
+    chains = [(chain.word, chain.cost, chain.joints) for chain in original.chains]
+    arcs = spoken.arcs(chains, original.joints, symbols, original.num_states)
     # OpenFst starts at the first line's state. A frame with no arcs has only that one.
     frame = [" ".join(map(str, arc)) for arc in original.frame]
     fst = kaldifst.compile("\n".join([*frame, *original.finals, arcs]))

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from kaldi_dur.decoding.utterances import decode
     from kaldi_dur.deletion.fragments import fragment_words
     from kaldi_dur.deletion.graphs import make_skip_graph, make_skip_training_graphs
-    from kaldi_dur.deletion.learning import learn_skips, seed_skips
+    from kaldi_dur.deletion.reestimation import learn_skips, seed_skips
     from kaldi_dur.deletion.skip_lang import add_skip_arcs
     from kaldi_dur.deletion.skips import read_skips
     from kaldi_dur.deletion.transition_rescoring import apply_word_transitions
@@ -39,16 +39,16 @@ if TYPE_CHECKING:
     from kaldi_dur.evaluation.significance import Comparison, compare
     from kaldi_dur.evaluation.tuning import Tuning, tune
     from kaldi_dur.evaluation.wer import WordErrors
-    from kaldi_dur.kaldi.lang import Lang
-    from kaldi_dur.kaldi.lattices import Lattice, read_lattices
-    from kaldi_dur.kaldi.transition_model import read_transition_model
+    from kaldi_dur.kaldi.exp.transition_model import read_transition_model
+    from kaldi_dur.kaldi.lang.folder import Lang
+    from kaldi_dur.kaldi.lattices.lattice import Lattice, read_lattices
     from kaldi_dur.keywords.scoring import score_keywords
     from kaldi_dur.keywords.search import find_keywords
     from kaldi_dur.models.adaptation.fitting import adapt
     from kaldi_dur.models.forecast import Forecast
+    from kaldi_dur.models.from_alignments import perplexity
     from kaldi_dur.models.model import DurationModel, load_model
     from kaldi_dur.models.options import TrainingOptions
-    from kaldi_dur.models.training import perplexity
     from kaldi_dur.pipeline.demo import run_demo
     from kaldi_dur.pipeline.description import describe_model
     from kaldi_dur.pipeline.fit.running import fit
@@ -59,8 +59,8 @@ if TYPE_CHECKING:
     from kaldi_dur.rate.tables import read_rates
     from kaldi_dur.report.findings import examine
     from kaldi_dur.report.folder import write_report
+    from kaldi_dur.rescoring.archives import RescoringCounts, rescore_table
     from kaldi_dur.rescoring.folder import rescore
-    from kaldi_dur.rescoring.rescorer import RescoringCounts, rescore_table
     from kaldi_dur.warping.factors import Warping
     from kaldi_dur.warping.normalisation import warp_features
     from kaldi_dur.warping.replacement import replace_lattices
@@ -158,7 +158,7 @@ _HOMES = {
     "decoding.utterances": ("decode",),
     "deletion.fragments": ("fragment_words",),
     "deletion.graphs": ("make_skip_graph", "make_skip_training_graphs"),
-    "deletion.learning": ("learn_skips", "seed_skips"),
+    "deletion.reestimation": ("learn_skips", "seed_skips"),
     "deletion.skip_lang": ("add_skip_arcs",),
     "deletion.skips": ("read_skips",),
     "deletion.transition_rescoring": ("apply_word_transitions",),
@@ -171,16 +171,16 @@ _HOMES = {
     "evaluation.significance": ("Comparison", "compare"),
     "evaluation.tuning": ("Tuning", "tune"),
     "evaluation.wer": ("WordErrors",),
-    "kaldi.lang": ("Lang",),
-    "kaldi.lattices": ("Lattice", "read_lattices"),
-    "kaldi.transition_model": ("read_transition_model",),
+    "kaldi.lang.folder": ("Lang",),
+    "kaldi.lattices.lattice": ("Lattice", "read_lattices"),
+    "kaldi.exp.transition_model": ("read_transition_model",),
     "keywords.scoring": ("score_keywords",),
     "keywords.search": ("find_keywords",),
     "models.adaptation.fitting": ("adapt",),
     "models.forecast": ("Forecast",),
     "models.model": ("DurationModel", "load_model"),
     "models.options": ("TrainingOptions",),
-    "models.training": ("perplexity",),
+    "models.from_alignments": ("perplexity",),
     "pipeline.demo": ("run_demo",),
     "pipeline.description": ("describe_model",),
     "pipeline.fit.running": ("fit",),
@@ -192,7 +192,7 @@ _HOMES = {
     "report.findings": ("examine",),
     "report.folder": ("write_report",),
     "rescoring.folder": ("rescore",),
-    "rescoring.rescorer": ("RescoringCounts", "rescore_table"),
+    "rescoring.archives": ("RescoringCounts", "rescore_table"),
     "warping.factors": ("Warping",),
     "warping.normalisation": ("warp_features",),
     "warping.replacement": ("replace_lattices",),

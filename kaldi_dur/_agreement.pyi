@@ -1,5 +1,5 @@
-from kaldi_dur.arrays import AnyArray, Doubles, Ints, Offsets
-from kaldi_dur.kaldi.lattice_text import Arcs
+from kaldi_dur.kaldi.lattices.text import Arcs
+from kaldi_dur.util.arrays import AnyArray, Doubles, Ints, Offsets
 
 def word_agreement(
     lattice: Arcs, path: Ints, reach: float, posteriors: Doubles, /

@@ -1,4 +1,4 @@
-from kaldi_dur.arrays import Doubles, Floats, Ints, Offsets
+from kaldi_dur.util.arrays import Doubles, Floats, Ints, Offsets
 
 class Graph:
     def __init__(

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from kaldi_dur.kaldi.lexicon_fst import HubArcs
+from kaldi_dur.kaldi.lang.lexicon_fst import HubArcs
 
 class ArcTable:
     finals: list[str]

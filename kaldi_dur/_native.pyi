@@ -1,4 +1,4 @@
-from kaldi_dur.arrays import Doubles, Floats, Ints, Offsets
+from kaldi_dur.util.arrays import Doubles, Floats, Ints, Offsets
 
 _Arcs = tuple[Ints, Ints, Ints, Floats, Floats, Offsets, Ints]
 _Arguments = tuple[object, ...]

@@ -20,13 +20,18 @@ LAYERS = [
     ["cli"],
     ["report"],
     ["pipeline"],
+    ["profile"],
     ["rescoring", "rate", "ctm", "warping", "decoding", "deletion", "keywords"],
     ["evaluation"],
     ["costs"],
     ["models"],
     ["corpus"],
+    ["recogniser"],
     ["lattice"],
+    ["intervals"],
     ["kaldi"],
+    ["files"],
+    ["util"],
 ]
 MADE_BY_THE_LIBRARY = {
     "DurationModel",

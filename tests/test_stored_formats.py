@@ -10,8 +10,8 @@ import pytest
 
 from kaldi_dur import Lattice, Rescorer, Weights, load_model, rescore_table, speaking_rates
 from kaldi_dur.corpus.aligned import read_corpus
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattices import read_lattices
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
 
 SAMPLES = Path(__file__).parent / "samples"

@@ -12,9 +12,9 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from kaldi_dur import guard, kinds
 from kaldi_dur.errors import InputError, OutputError
-from kaldi_dur.kaldi.tables import check_table_output, is_specifier, table_files
+from kaldi_dur.files import guard, kinds
+from kaldi_dur.kaldi.io.tables import check_table_output, is_specifier, table_files
 
 _FILE_KINDS = {
     "MODEL": kinds.stored_kind("model"),

@@ -6,7 +6,7 @@ import argparse
 import sys
 from collections.abc import Iterable
 
-from kaldi_dur.output import write_text
+from kaldi_dur.files.output import write_text
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ import argparse
 from kaldi_dur.cli.arguments import finite, positive_integer
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.evaluation.grid import Grid, SearchRange, grid_holding
-from kaldi_dur.output import write_text
+from kaldi_dur.files.output import write_text
 
 
 def penalties(text: str) -> tuple[float, ...]:

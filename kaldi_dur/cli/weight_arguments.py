@@ -6,7 +6,7 @@ import argparse
 
 from kaldi_dur.cli.arguments import finite, positive_integer
 from kaldi_dur.costs.weights import Weights, default_weights, read_weights
-from kaldi_dur.kaldi.options import option_name
+from kaldi_dur.kaldi.io.options import option_name
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.models.model import DurationModel
 

@@ -10,24 +10,24 @@ from pathlib import Path
 
 import numpy as np
 
-from kaldi_dur import kinds
-from kaldi_dur.arrays import Offsets, PathLike, Ragged, Seconds
 from kaldi_dur.errors import InputError, MismatchError
-from kaldi_dur.guard import guarded
-from kaldi_dur.kaldi.alignments import split_alignment
-from kaldi_dur.kaldi.folders import (
+from kaldi_dur.files import kinds
+from kaldi_dur.files.guard import guarded
+from kaldi_dur.files.storage import loaded_state, require, save_state
+from kaldi_dur.intervals.segmentations import read_phone_ctm, read_textgrids
+from kaldi_dur.intervals.textgrids import textgrid_files
+from kaldi_dur.kaldi.exp.alignments import split_alignment
+from kaldi_dur.kaldi.exp.folders import (
     DEFAULT_FRAME_SHIFT,
     alignment_system,
     checked_frame_shift,
     read_alignment_dir,
 )
-from kaldi_dur.kaldi.jobs import job_files, refuse_repeats
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.kaldi.segmentations import read_phone_ctm, read_textgrids
-from kaldi_dur.kaldi.textgrids import textgrid_files
-from kaldi_dur.kaldi.transition_model import PhoneSequence
-from kaldi_dur.progress import progress
-from kaldi_dur.storage import loaded_state, require, save_state
+from kaldi_dur.kaldi.exp.jobs import job_files, refuse_repeats
+from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.util.arrays import Offsets, PathLike, Ragged, Seconds
+from kaldi_dur.util.progress import progress
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.textfile import split_fields
+from kaldi_dur.kaldi.io.textfile import split_fields
 
 log = logging.getLogger(__name__)
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from kaldi_dur.arrays import Ints, PathLike
 from kaldi_dur.corpus.tally import walk_lattices
 from kaldi_dur.errors import UtteranceError
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattices import Lattice
-from kaldi_dur.kaldi.transition_model import PhoneSequence, TransitionModel
+from kaldi_dur.kaldi.exp.transition_model import PhoneSequence, TransitionModel
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.search import best_path, scoring_costs
+from kaldi_dur.util.arrays import Ints, PathLike
 
 
 @dataclass(frozen=True, eq=False)

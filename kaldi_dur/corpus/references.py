@@ -8,12 +8,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from kaldi_dur import _native
-from kaldi_dur.arrays import Ints, PathLike, Ragged
 from kaldi_dur.corpus.filters import HypothesisFilter, WordFilter, run_filter
 from kaldi_dur.corpus.spelling import Vocabulary, match_spelling, separate_ids
 from kaldi_dur.errors import InputError, MismatchError
-from kaldi_dur.kaldi.datadir import read_transcripts
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.data.datadir import read_transcripts
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.util.arrays import Ints, PathLike, Ragged
 
 log = logging.getLogger(__name__)
 

@@ -7,24 +7,24 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path as FilePath
 
-from kaldi_dur import kinds
-from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.corpus.aligned import read_alignment_jobs, read_corpus
 from kaldi_dur.corpus.paths import Path
 from kaldi_dur.corpus.transcribed import match_words, with_transcripts, word_labels
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.folders import DEFAULT_FRAME_SHIFT, checked_frame_shift, is_decode_dir
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.segmentations import (
+from kaldi_dur.files import kinds
+from kaldi_dur.intervals.segmentations import (
     Segmentation,
     Span,
     ctm_segmentations,
     textgrid_segmentations,
 )
-from kaldi_dur.kaldi.textgrids import textgrid_files
-from kaldi_dur.kaldi.transition_model import PhoneSequence
-from kaldi_dur.kaldi.word_check import marked_words
+from kaldi_dur.intervals.textgrids import textgrid_files
+from kaldi_dur.kaldi.exp.folders import DEFAULT_FRAME_SHIFT, checked_frame_shift, is_decode_dir
+from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lang.word_check import marked_words
 from kaldi_dur.lattice.words import word_spans
+from kaldi_dur.util.arrays import PathLike, Seconds
 
 log = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.errors import MismatchError
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

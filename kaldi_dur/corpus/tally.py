@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.errors import InputError, UtteranceError
-from kaldi_dur.kaldi.folders import read_decode_dir
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.kaldi.exp.folders import read_decode_dir
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.expansion import Expander, Expansion
-from kaldi_dur.progress import progress
+from kaldi_dur.util.arrays import PathLike
+from kaldi_dur.util.progress import progress
 
 log = logging.getLogger(__name__)
 

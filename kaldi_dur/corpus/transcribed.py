@@ -6,14 +6,14 @@ import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
-from kaldi_dur.arrays import Ints, PathLike
 from kaldi_dur.errors import MismatchError, UtteranceError
-from kaldi_dur.kaldi.datadir import read_transcripts
-from kaldi_dur.kaldi.folders import read_alignment_dir
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.transition_model import PhoneSequence, TransitionModel
+from kaldi_dur.kaldi.data.datadir import read_transcripts
+from kaldi_dur.kaldi.exp.folders import read_alignment_dir
+from kaldi_dur.kaldi.exp.transition_model import PhoneSequence, TransitionModel
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.words import WordSpan, word_spans
-from kaldi_dur.progress import progress
+from kaldi_dur.util.arrays import Ints, PathLike
+from kaldi_dur.util.progress import progress
 
 log = logging.getLogger(__name__)
 

@@ -8,19 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Floats, Ints, PathLike
 from kaldi_dur.costs.arcs import ArcCosts, check_weights
 from kaldi_dur.costs.weighted import WeightedCosts
 from kaldi_dur.costs.weights import Weights, default_weights
-from kaldi_dur.kaldi.folders import System
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.kaldi.exp.folders import System
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.contexts import ContextSpec
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS, Expander, Expansion
 from kaldi_dur.lattice.search import best_path, posteriors
-from kaldi_dur.lazy import lazy
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel
+from kaldi_dur.util.arrays import Doubles, Floats, Ints, PathLike
+from kaldi_dur.util.lazy import lazy
 
 log = logging.getLogger(__name__)
 

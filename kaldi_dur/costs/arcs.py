@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.errors import MismatchError
-from kaldi_dur.kaldi.options import option_name
-from kaldi_dur.kaldi.transition_model import TransitionModel
+from kaldi_dur.kaldi.exp.transition_model import TransitionModel
+from kaldi_dur.kaldi.io.options import option_name
 from kaldi_dur.lattice.contexts import PhoneContexts, PhoneFlag
 from kaldi_dur.lattice.expansion import Expansion
-from kaldi_dur.lazy import lazy
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel
+from kaldi_dur.util.arrays import Doubles
+from kaldi_dur.util.lazy import lazy
 
 _BASIC_COSTS = (
     "word_penalty",

@@ -5,11 +5,11 @@ from __future__ import annotations
 import logging
 from dataclasses import replace
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.costs.record import read_record
 from kaldi_dur.costs.weights import Weights, default_weights
-from kaldi_dur.kaldi.folders import System
+from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.models.model import DurationModel
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

@@ -10,12 +10,12 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from kaldi_dur import kinds
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.errors import InputError
+from kaldi_dur.files import kinds
+from kaldi_dur.files.output import write_text
 from kaldi_dur.models.model import DurationModel, load_model
-from kaldi_dur.output import write_text
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

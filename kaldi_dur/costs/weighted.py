@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kaldi_dur import _native
-from kaldi_dur.arrays import Doubles
-from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.contexts import ContextSpec
 from kaldi_dur.lattice.expansion import Expansion
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.protocols import CostPart
 from kaldi_dur.models.terms import Term, Terms, prior_term, terms_of
+from kaldi_dur.util.arrays import Doubles
 
 _NONE = np.zeros(0)
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from importlib import resources
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.options import option_name, read_typed_options
+from kaldi_dur.files.output import write_text
+from kaldi_dur.kaldi.io.options import option_name, read_typed_options
 from kaldi_dur.lattice.search import DEFAULT_LMWT
 from kaldi_dur.models.model import DurationModel, as_model
-from kaldi_dur.output import write_text
+from kaldi_dur.util.arrays import PathLike
 
 # Version 2 adds --word-length-scale. A file without it is written as version 1.
 WEIGHTS_VERSION = 2

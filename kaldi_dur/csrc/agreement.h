@@ -104,7 +104,7 @@ class PathAligner {
   }
 };
 
-// The columns of kaldi_dur.kaldi.lattices.Lattice.arcs.
+// The columns of kaldi_dur.kaldi.lattices.lattice.Lattice.arcs.
 struct LatticeColumns {
   const Ints src, dst, word;
   const Floats graph_cost, acoustic_cost;

@@ -1,4 +1,4 @@
-// Brings arcs as files hold them into the order that kaldi_dur.kaldi.lattices.Lattice promises.
+// Brings arcs as files hold them into the order that kaldi_dur.kaldi.lattices.lattice.Lattice promises.
 #pragma once
 
 #include <algorithm>

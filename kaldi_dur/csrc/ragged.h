@@ -1,4 +1,4 @@
-// The loops of kaldi_dur.arrays.Ragged.
+// The loops of kaldi_dur.util.arrays.Ragged.
 #pragma once
 
 #include <algorithm>

@@ -13,14 +13,14 @@ from functools import lru_cache
 import numpy as np
 
 from kaldi_dur import _agreement
-from kaldi_dur.arrays import Ints
 from kaldi_dur.ctm.timing import PhoneScores
-from kaldi_dur.kaldi.lattices import Lattice
-from kaldi_dur.kaldi.segmentations import Span
-from kaldi_dur.kaldi.transition_model import PhoneSequence, TransitionModel
+from kaldi_dur.intervals.segmentations import Span
+from kaldi_dur.kaldi.exp.transition_model import PhoneSequence, TransitionModel
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.models.confidence import Evidence, spelling_keys
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.phones.phone_set import PhoneSet
+from kaldi_dur.util.arrays import Ints
 
 
 @lru_cache(maxsize=4)

@@ -8,16 +8,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.ctm.timing import TimedUnit, Word
 from kaldi_dur.ctm.units import UNITS, TimedUtterance
 from kaldi_dur.errors import InputError, OutputError
-from kaldi_dur.guard import check_output, check_output_folder, guarded
-from kaldi_dur.kaldi.datadir import read_utt2spk
-from kaldi_dur.kaldi.folders import time_decimals
-from kaldi_dur.kaldi.recordings import Place, Recordings
-from kaldi_dur.kaldi.textgrids import ROUNDING, Interval, format_textgrid
-from kaldi_dur.output import whole_folder, write_text
+from kaldi_dur.files.guard import check_output, check_output_folder, guarded
+from kaldi_dur.files.output import whole_folder, write_text
+from kaldi_dur.intervals.textgrids import ROUNDING, Interval, format_textgrid
+from kaldi_dur.kaldi.data.datadir import read_utt2spk
+from kaldi_dur.kaldi.data.recordings import Place, Recordings
+from kaldi_dur.kaldi.exp.folders import time_decimals
+from kaldi_dur.util.arrays import PathLike
 
 LINE_FORMATS = ("scores", "standard", "json")
 # A TextGrid's word may hold spaces, which would shift the columns.

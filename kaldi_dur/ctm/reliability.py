@@ -9,9 +9,9 @@ from typing import NamedTuple
 import kaldialign
 import numpy as np
 
-from kaldi_dur.arrays import Bools, Doubles, Ints, Offsets, Ragged, offsets_of
 from kaldi_dur.corpus.references import References
 from kaldi_dur.ctm.timing import Word
+from kaldi_dur.util.arrays import Bools, Doubles, Ints, Offsets, Ragged, offsets_of
 
 _NO_TOKEN = 0
 

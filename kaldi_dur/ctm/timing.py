@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import Bools, Doubles, Seconds
 from kaldi_dur.corpus.paths import Path
 from kaldi_dur.corpus.segmented import path_words
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.segmentations import Segmentation, Span
-from kaldi_dur.kaldi.transition_model import PhoneSequence
+from kaldi_dur.intervals.segmentations import Segmentation, Span
+from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import PhoneFlag, sequence_contexts
 from kaldi_dur.models.model import DurationModel
+from kaldi_dur.util.arrays import Bools, Doubles, Seconds
 
 
 @dataclass(frozen=True)

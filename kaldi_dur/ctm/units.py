@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from kaldi_dur.arrays import Doubles, PathLike, Seconds
 from kaldi_dur.corpus.segmented import Alignments, holds_lattices
 from kaldi_dur.corpus.tally import walk_lattices
 from kaldi_dur.costs.applied import CostApplier
@@ -13,16 +12,17 @@ from kaldi_dur.costs.pending import pending_weights
 from kaldi_dur.ctm.timing import PhoneScores, TimedUnit, Word, scored_spans, timed_spans
 from kaldi_dur.ctm.words import Hypothesis
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.folders import decode_system
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattices import Lattice
-from kaldi_dur.kaldi.segmentations import Segmentation, Span
+from kaldi_dur.intervals.segmentations import Segmentation, Span
+from kaldi_dur.kaldi.exp.folders import decode_system
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.contexts import sequence_contexts
 from kaldi_dur.lattice.search import best_path, scoring_costs
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.hierarchy import hierarchy_of
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.models.phones.listed import lang_or_phone_list
+from kaldi_dur.util.arrays import Doubles, PathLike, Seconds
 
 UNITS = ("word", "phone")
 

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles
 from kaldi_dur.ctm.timing import TimedUnit
 from kaldi_dur.ctm.units import TimedUtterance
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.segmentations import Span
-from kaldi_dur.kaldi.transition_model import PhoneSequence
+from kaldi_dur.files.spreadsheet import text_cell
+from kaldi_dur.intervals.segmentations import Span
+from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
 from kaldi_dur.lattice.contexts import PhoneFlag, sequence_contexts
 from kaldi_dur.models.model import DurationModel
-from kaldi_dur.spreadsheet import text_cell
+from kaldi_dur.util.arrays import Doubles
 
 
 @dataclass(frozen=True)

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from kaldi_dur.arrays import Doubles, Ints
 from kaldi_dur.corpus.paths import Path
 from kaldi_dur.corpus.segmented import path_words
 from kaldi_dur.costs.applied import CostedLattice
 from kaldi_dur.ctm.evidence import word_evidence
 from kaldi_dur.ctm.timing import PhoneScores, Word, timed_spans
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattices import Lattice
-from kaldi_dur.kaldi.segmentations import Segmentation, Span
-from kaldi_dur.kaldi.transition_model import TransitionModel
-from kaldi_dur.lazy import lazy
+from kaldi_dur.intervals.segmentations import Segmentation, Span
+from kaldi_dur.kaldi.exp.transition_model import TransitionModel
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.models.confidence import Evidence
 from kaldi_dur.models.model import DurationModel
+from kaldi_dur.util.arrays import Doubles, Ints
+from kaldi_dur.util.lazy import lazy
 
 
 @dataclass(frozen=True, eq=False)

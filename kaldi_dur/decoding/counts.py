@@ -10,13 +10,13 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from kaldi_dur.arrays import Ints, PathLike, Seconds, offsets_of
 from kaldi_dur.corpus.transcribed import aligned_words
 from kaldi_dur.decoding.phone_graph import Phones
 from kaldi_dur.errors import InputError, MismatchError
-from kaldi_dur.kaldi.folders import System, alignment_system
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.storage import loaded_state, require, save_state
+from kaldi_dur.files.storage import loaded_state, require, save_state
+from kaldi_dur.kaldi.exp.folders import System, alignment_system
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.util.arrays import Ints, PathLike, Seconds, offsets_of
 
 log = logging.getLogger(__name__)
 

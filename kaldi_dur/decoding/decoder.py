@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kaldi_dur import _decoder
-from kaldi_dur.arrays import Floats, Ints, PathLike, Seconds
 from kaldi_dur.decoding.counts import DurationCounts
 from kaldi_dur.decoding.distributions import WordDurations
 from kaldi_dur.decoding.grammar import load_grammar
@@ -27,10 +26,11 @@ from kaldi_dur.decoding.settings import (
 )
 from kaldi_dur.decoding.timing import UNTIMED, Bounds, LengthCosts, Timing
 from kaldi_dur.errors import InputError, MismatchError, UtteranceError
-from kaldi_dur.kaldi.folders import load_system
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.kaldi.matrices import read_matrices
-from kaldi_dur.kaldi.tree import read_tree
+from kaldi_dur.kaldi.exp.folders import load_system
+from kaldi_dur.kaldi.exp.tree import read_tree
+from kaldi_dur.kaldi.io.matrices import read_matrices
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.util.arrays import Floats, Ints, PathLike, Seconds
 
 # The slowness is rounded to a power of this, so that utterances share their stretched tables.
 SLOWNESS_STEP = 1.1

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kaldi_dur import _decoder
-from kaldi_dur.arrays import Doubles
 from kaldi_dur.decoding.counts import WHOLE, DurationCounts
 from kaldi_dur.decoding.phone_graph import Phones
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.util.arrays import Doubles
 
 UNBOUNDED = 2**30
 # Weights, in observations: of the broader class behind an estimate, and of the fitted Gamma

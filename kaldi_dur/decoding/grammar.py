@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.errors import InputError, MismatchError
-from kaldi_dur.kaldi import openfst
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.streams import open_input
-from kaldi_dur.kaldi.textfile import read_fields
+from kaldi_dur.kaldi.io import openfst
+from kaldi_dur.kaldi.io.streams import open_input
+from kaldi_dur.kaldi.io.textfile import read_fields
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.util.arrays import PathLike
 
 MAX_WORDS = 2000
 _BEGIN, _END = "<s>", "</s>"

@@ -16,13 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import AnyArray, Doubles, Offsets, offsets_of
 from kaldi_dur.decoding.grammar import Grammar
 from kaldi_dur.decoding.phone_graph import Junction, PhoneGraph, Phones, Pronunciation
 from kaldi_dur.errors import InputError, MismatchError
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.transition_model import NO_PDF, TransitionModel
-from kaldi_dur.kaldi.tree import PhoneticTree
+from kaldi_dur.kaldi.exp.transition_model import NO_PDF, TransitionModel
+from kaldi_dur.kaldi.exp.tree import PhoneticTree
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.util.arrays import AnyArray, Doubles, Offsets, offsets_of
 
 _STATE = np.dtype(
     [(name, "i4") for name in ("pronunciation", "place", "hmm_state", "pdf", "loop_pdf", "loop")]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from kaldi_dur.decoding.grammar import Grammar
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 
 MAX_ARCS = 2_000_000
 START, GOAL = 0, 1

@@ -6,10 +6,10 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.options import option_name, read_typed_options
-from kaldi_dur.output import write_text
+from kaldi_dur.files.output import write_text
+from kaldi_dur.kaldi.io.options import option_name, read_typed_options
+from kaldi_dur.util.arrays import PathLike
 
 MAX_TOKENS = 64
 SETTINGS_VERSION = 2

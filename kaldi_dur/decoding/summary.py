@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from kaldi_dur.decoding.counts import DurationCounts
 from kaldi_dur.decoding.distributions import UNBOUNDED, WordDurations
 from kaldi_dur.decoding.settings import DecoderSettings
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 
 log = logging.getLogger(__name__)
 

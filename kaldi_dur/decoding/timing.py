@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Ints, Offsets, offsets_of
 from kaldi_dur.decoding.distributions import UNBOUNDED, Duration, WordDurations
 from kaldi_dur.decoding.graph import SearchGraph
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.util.arrays import Doubles, Ints, Offsets, offsets_of
 
 UNTIMED = 0
 # Cumulative probabilities make a length costly, never impossible: that is the bounds' job.

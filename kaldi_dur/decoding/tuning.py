@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from kaldi_dur.arrays import Floats, PathLike
 from kaldi_dur.decoding.decoder import IN_MEMORY, Decoder, Recogniser
 from kaldi_dur.decoding.settings import SCHEMES, SECOND_THRESHOLDS, THRESHOLDS, DecoderSettings
 from kaldi_dur.errors import MismatchError
 from kaldi_dur.evaluation.wer import WordErrors
-from kaldi_dur.kaldi.datadir import read_transcripts
-from kaldi_dur.kaldi.options import option_name
+from kaldi_dur.kaldi.data.datadir import read_transcripts
+from kaldi_dur.kaldi.io.options import option_name
+from kaldi_dur.util.arrays import Floats, PathLike
 
 log = logging.getLogger(__name__)
 

@@ -7,15 +7,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from typing import IO
 
-from kaldi_dur.arrays import Floats, Seconds
 from kaldi_dur.decoding.decoder import IN_MEMORY, Decoder, Hypothesis, Recogniser
 from kaldi_dur.decoding.settings import DecoderSettings
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.alignments import serialise_alignment
-from kaldi_dur.kaldi.streams import open_output
-from kaldi_dur.kaldi.tables import write_table
-from kaldi_dur.output import writing_to
-from kaldi_dur.progress import progress
+from kaldi_dur.files.output import writing_to
+from kaldi_dur.kaldi.exp.alignments import serialise_alignment
+from kaldi_dur.kaldi.io.streams import open_output
+from kaldi_dur.kaldi.io.tables import write_table
+from kaldi_dur.util.arrays import Floats, Seconds
+from kaldi_dur.util.progress import progress
 
 log = logging.getLogger(__name__)
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Ints, Ragged
 from kaldi_dur.corpus.transcribed import split_phones
 from kaldi_dur.errors import UtteranceError
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattices import Lattice
-from kaldi_dur.kaldi.transition_model import TransitionModel
+from kaldi_dur.kaldi.exp.transition_model import TransitionModel
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.search import best_path
+from kaldi_dur.util.arrays import Doubles, Ints, Ragged
 
 Labels = tuple[int, ...]
 # How far a path has come: the words finished, and the phones of the next one so far.

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from kaldi_dur import guard
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.deletion.skips import DEFAULT_MIN_PHONES
-from kaldi_dur.kaldi.datadir import read_transcripts
-from kaldi_dur.kaldi.lexicon import Entry, Phones, phones_beside, read_lexicon
-from kaldi_dur.output import write_text
+from kaldi_dur.files import guard
+from kaldi_dur.files.output import write_text
+from kaldi_dur.kaldi.data.datadir import read_transcripts
+from kaldi_dur.kaldi.lang.lexicon import Entry, Phones, phones_beside, read_lexicon
+from kaldi_dur.util.arrays import PathLike
 
 JOINER = "^"
 _THREE_SEGMENTS = 4

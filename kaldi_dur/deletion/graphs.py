@@ -17,8 +17,6 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from kaldi_dur import guard, kinds
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.deletion.skip_lang import (
     CONTEXT_LEXICON,
     CONTEXT_LEXICON_DISAMBIG,
@@ -26,14 +24,16 @@ from kaldi_dur.deletion.skip_lang import (
     VARIANTS_FILE,
 )
 from kaldi_dur.errors import InputError, KaldiDurError, MismatchError
-from kaldi_dur.kaldi.alignments import read_alignments
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.kaldi.objects import ObjectReader
-from kaldi_dur.kaldi.streams import open_input
-from kaldi_dur.kaldi.tables import check_table_output
-from kaldi_dur.kaldi.transition_model import read_transition_model
-from kaldi_dur.kaldi.tree import read_tree
-from kaldi_dur.output import whole_folder
+from kaldi_dur.files import guard, kinds
+from kaldi_dur.files.output import whole_folder
+from kaldi_dur.kaldi.exp.alignments import read_alignments
+from kaldi_dur.kaldi.exp.transition_model import read_transition_model
+from kaldi_dur.kaldi.exp.tree import read_tree
+from kaldi_dur.kaldi.io.objects import ObjectReader
+from kaldi_dur.kaldi.io.streams import open_input
+from kaldi_dur.kaldi.io.tables import check_table_output
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

@@ -8,16 +8,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from kaldi_dur import guard
 from kaldi_dur._lexicon import Pronunciations
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.deletion.variants import Collision, SkipRules, Variant, find_deletions
 from kaldi_dur.errors import InputError, MismatchError, OutputError
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.kaldi.lexicon import Entry, write_lexicon
-from kaldi_dur.kaldi.lexicon_fst import LexiconFst, read_lexicon_fst, write_lexicon_fst
-from kaldi_dur.kaldi.symbols import read_symbols
-from kaldi_dur.output import whole_file, whole_folder, write_text
+from kaldi_dur.files import guard
+from kaldi_dur.files.output import whole_file, whole_folder, write_text
+from kaldi_dur.kaldi.io.symbols import read_symbols
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.kaldi.lang.lexicon import Entry, write_lexicon
+from kaldi_dur.kaldi.lang.lexicon_fst import LexiconFst, read_lexicon_fst, write_lexicon_fst
+from kaldi_dur.util.arrays import PathLike
 
 # Lists the added pronunciations, and marks the folder as one with skip arcs.
 VARIANTS_FILE = "skip_variants.txt"

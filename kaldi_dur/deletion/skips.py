@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, PathLike, offsets_of
-from kaldi_dur.kaldi.lexicon import Phones
-from kaldi_dur.storage import loaded_state, require, save_state
+from kaldi_dur.files.storage import loaded_state, require, save_state
+from kaldi_dur.kaldi.lang.lexicon import Phones
+from kaldi_dur.util.arrays import Doubles, PathLike, offsets_of
 
 DEFAULT_MIN_PHONES = 6
 DEFAULT_PRUNE = 0.01

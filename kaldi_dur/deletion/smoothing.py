@@ -11,7 +11,6 @@ from functools import cached_property
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Offsets
 from kaldi_dur.deletion.skips import (
     DEFAULT_SKIP_PROB,
     Context,
@@ -22,7 +21,8 @@ from kaldi_dur.deletion.skips import (
     probability_of,
 )
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.util.arrays import Doubles, Offsets
 
 _EFFECT_DEVIATION = 1.0
 # The overall rate is left to the data.

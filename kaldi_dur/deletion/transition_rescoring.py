@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_dur import guard, kinds
-from kaldi_dur.arrays import Ints, PathLike
 from kaldi_dur.corpus.tally import Tally
 from kaldi_dur.deletion.graphs import DEFAULT_SELF_LOOP_SCALE
 from kaldi_dur.deletion.skips import DEFAULT_MIN_PHONES
 from kaldi_dur.deletion.unit_states import StayFinder
 from kaldi_dur.deletion.word_transitions import read_self_loops
 from kaldi_dur.errors import InputError, UtteranceError
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.kaldi.lattices import Lattice, read_lattices
-from kaldi_dur.kaldi.tables import check_table_output, write_table
-from kaldi_dur.kaldi.transition_model import read_transition_model
-from kaldi_dur.progress import progress
+from kaldi_dur.files import guard, kinds
+from kaldi_dur.kaldi.exp.transition_model import read_transition_model
+from kaldi_dur.kaldi.io.tables import check_table_output, write_table
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice, read_lattices
+from kaldi_dur.util.arrays import Ints, PathLike
+from kaldi_dur.util.progress import progress
 
 
 @guard.guarded()

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import Ints, offsets_of
 from kaldi_dur.corpus.transcribed import split_phones
 from kaldi_dur.deletion.fragments import Unit, units
 from kaldi_dur.deletion.skip_lang import VARIANTS_FILE
 from kaldi_dur.errors import UtteranceError
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lexicon import read_lexicon
-from kaldi_dur.kaldi.transition_model import TransitionModel
+from kaldi_dur.kaldi.exp.transition_model import TransitionModel
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lang.lexicon import read_lexicon
+from kaldi_dur.util.arrays import Ints, offsets_of
 
 Labels = tuple[int, ...]
 

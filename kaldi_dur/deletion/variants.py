@@ -12,11 +12,11 @@ from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
-from kaldi_dur import guard
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.deletion.skips import DEFAULT_MIN_PHONES, DEFAULT_PRUNE, DEFAULT_SKIP_PROB, Skips
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.lexicon import Entry, Phones, read_lexicon, write_lexicon
+from kaldi_dur.files import guard
+from kaldi_dur.kaldi.lang.lexicon import Entry, Phones, read_lexicon, write_lexicon
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import PathLike, offsets_of
 from kaldi_dur.corpus.transcribed import aligned_words
 from kaldi_dur.deletion.skips import DEFAULT_MIN_PHONES
 from kaldi_dur.deletion.unit_states import Stay, StayFinder, UnitState
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.folders import alignment_system
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.kaldi.textfile import read_fields
-from kaldi_dur.output import write_text
+from kaldi_dur.files.output import write_text
+from kaldi_dur.kaldi.exp.folders import alignment_system
+from kaldi_dur.kaldi.io.textfile import read_fields
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.util.arrays import PathLike, offsets_of
 
 # The tied model's probability counts as this many frames.
 PRIOR_FRAMES = 10.0

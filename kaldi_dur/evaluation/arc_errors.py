@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import Ints, Ragged
 from kaldi_dur.corpus.filters import Pending
 from kaldi_dur.corpus.references import References
 from kaldi_dur.lattice.search import Shape, least_errors_through
+from kaldi_dur.util.arrays import Ints, Ragged
 
 # Stands for every unfinished word that can no longer become a word of the reference. No token
 # has a space in it, so this matches none.

@@ -14,9 +14,9 @@ from itertools import product
 
 import numpy as np
 
-from kaldi_dur.arrays import AnyArray
 from kaldi_dur.evaluation.candidates import WORD_PENALTY, Candidates
 from kaldi_dur.evaluation.grid import Grid, Point, SearchRange, clearly_fewer, round_lmwt
+from kaldi_dur.util.arrays import AnyArray
 
 # The search moves between nodes this far apart, so that folds share each node's error counts.
 _NODES_PER_OCTAVE = 3

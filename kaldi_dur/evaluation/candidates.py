@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Ints, PathLike, Ragged
 from kaldi_dur.corpus.references import References, edit_distances
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.evaluation.wer import WordErrors
-from kaldi_dur.kaldi.folders import read_decode_dir
-from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.kaldi.exp.folders import read_decode_dir
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.expansion import Expansion
 from kaldi_dur.lattice.search import Graphs
-from kaldi_dur.progress import progress
+from kaldi_dur.util.arrays import Doubles, Ints, PathLike, Ragged
+from kaldi_dur.util.progress import progress
 
 ACOUSTIC = "acoustic_scale"
 WORD_PENALTY = "word_penalty"

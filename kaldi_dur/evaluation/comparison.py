@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, PathLike
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.record import read_record
@@ -20,7 +19,8 @@ from kaldi_dur.evaluation.grid import Grid, Point, SearchRange, clearly_fewer, w
 from kaldi_dur.evaluation.recipe_scores import check_against_recipe
 from kaldi_dur.evaluation.scoring import Score, best_of_grid, score_at
 from kaldi_dur.evaluation.significance import Comparison, compare
-from kaldi_dur.kaldi.lang import Lang, as_lang
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.util.arrays import Doubles, PathLike
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.evaluation.candidates import Candidates
 from kaldi_dur.evaluation.grid import Point
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

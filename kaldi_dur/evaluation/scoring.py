@@ -7,7 +7,6 @@ import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.references import References
 from kaldi_dur.errors import InputError
@@ -15,7 +14,8 @@ from kaldi_dur.evaluation.candidates import Candidates
 from kaldi_dur.evaluation.grid import Grid, Point, clearly_fewer
 from kaldi_dur.evaluation.recipe_scores import check_against_recipe
 from kaldi_dur.evaluation.wer import WordErrors
-from kaldi_dur.kaldi.lang import Lang, as_lang
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_dur.arrays import AnyArray, Doubles, PathLike
 from kaldi_dur.errors import MismatchError
 from kaldi_dur.evaluation.wer import WordErrors
-from kaldi_dur.kaldi.datadir import read_utt2spk
+from kaldi_dur.kaldi.data.datadir import read_utt2spk
+from kaldi_dur.util.arrays import AnyArray, Doubles, PathLike
 
 log = logging.getLogger(__name__)
 

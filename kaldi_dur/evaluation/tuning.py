@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, PathLike, Seconds
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.references import References
 from kaldi_dur.corpus.tally import expand_decode_dir
@@ -21,11 +20,12 @@ from kaldi_dur.evaluation.recipe_scores import check_against_recipe
 from kaldi_dur.evaluation.significance import Comparison, compare_counts
 from kaldi_dur.evaluation.weight_search import WeightSearch
 from kaldi_dur.evaluation.wer import WordErrors
-from kaldi_dur.kaldi.folders import System, decode_system
-from kaldi_dur.kaldi.lang import Lang, as_lang
+from kaldi_dur.kaldi.exp.folders import System, decode_system
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel, as_model
+from kaldi_dur.util.arrays import Doubles, PathLike, Seconds
 
 log = logging.getLogger(__name__)
 

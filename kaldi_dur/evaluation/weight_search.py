@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_dur.arrays import AnyArray, Doubles, Ints
 from kaldi_dur.evaluation.candidates import ACOUSTIC, Candidates
 from kaldi_dur.evaluation.grid import round_lmwt
-from kaldi_dur.progress import progress
+from kaldi_dur.util.arrays import AnyArray, Doubles, Ints
+from kaldi_dur.util.progress import progress
 
 # The cloud's radius in each round, in nats by which a typical pair of rival paths is moved.
 _RADII = (1.2, 1.2, 1.0, 1.0, 1.0)

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from kaldi_dur.errors import UtteranceError
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.keywords.phrases import Span
 from kaldi_dur.lattice.words import word_spans
 

@@ -7,10 +7,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.errors import MismatchError
-from kaldi_dur.kaldi.folders import DEFAULT_FRAME_SHIFT
+from kaldi_dur.kaldi.exp.folders import DEFAULT_FRAME_SHIFT
 from kaldi_dur.keywords.lists import Pair, read_utterance_numbers
+from kaldi_dur.util.arrays import PathLike, Seconds
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping, Sequence
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.errors import InputError, MismatchError
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.textfile import keyed_lines, read_fields, split_fields
+from kaldi_dur.kaldi.io.textfile import keyed_lines, read_fields, split_fields
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from kaldi_dur.arrays import Seconds
+from kaldi_dur.util.arrays import Seconds
 
 # Kaldi's default too: words further apart than this are no phrase.
 MAX_PAUSE: Seconds = 0.5

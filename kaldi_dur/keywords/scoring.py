@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.corpus.aligned import read_corpus
 from kaldi_dur.corpus.references import References
 from kaldi_dur.errors import MismatchError
-from kaldi_dur.kaldi.lang import Lang, as_lang
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.keywords.hits import decide_pairs
 from kaldi_dur.keywords.lists import Pair
 from kaldi_dur.keywords.merit import Merit, PairErrors, figures_of_merit, pair_errors
 from kaldi_dur.keywords.search import KeywordSearch
 from kaldi_dur.keywords.truth import find_truth
+from kaldi_dur.util.arrays import PathLike, Seconds
 
 
 @dataclass(frozen=True)

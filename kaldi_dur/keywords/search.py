@@ -7,15 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.corpus.tally import Tally
 from kaldi_dur.costs.applied import CostApplier
 from kaldi_dur.costs.record import warn_of_second_rescoring
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.errors import MismatchError, UtteranceError
-from kaldi_dur.kaldi.folders import decode_system, read_decode_dir
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.kaldi.exp.folders import decode_system, read_decode_dir
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.keywords.alignment import WordAligner
 from kaldi_dur.keywords.hits import Hit
 from kaldi_dur.keywords.lists import Keywords, read_keywords
@@ -25,7 +24,8 @@ from kaldi_dur.lattice.contexts import PhoneFlag
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.lattice.search import best_path
 from kaldi_dur.models.model import DurationModel, as_model
-from kaldi_dur.progress import progress
+from kaldi_dur.util.arrays import PathLike, Seconds
+from kaldi_dur.util.progress import progress
 
 # Sums of posteriors differ from 1 by rounding; what is this close to it is certain.
 _CERTAIN = 1 - 1e-9

@@ -6,18 +6,18 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from kaldi_dur.arrays import Seconds, offsets_of
 from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.corpus.references import References
 from kaldi_dur.corpus.transcribed import match_words, word_labels
 from kaldi_dur.errors import MismatchError, UtteranceError
-from kaldi_dur.kaldi.folders import DEFAULT_FRAME_SHIFT
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.transition_model import PhoneSequence
+from kaldi_dur.kaldi.exp.folders import DEFAULT_FRAME_SHIFT
+from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.keywords.hits import Hit
 from kaldi_dur.keywords.lists import Keywords
 from kaldi_dur.keywords.phrases import Span
 from kaldi_dur.keywords.search import phrase_matcher
+from kaldi_dur.util.arrays import Seconds, offsets_of
 
 log = logging.getLogger(__name__)
 

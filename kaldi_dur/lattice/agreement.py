@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from kaldi_dur import _agreement
-from kaldi_dur.arrays import Doubles, Ints
-from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.kaldi.lattices.lattice import Lattice
+from kaldi_dur.util.arrays import Doubles, Ints
 
 
 class WordAgreement(NamedTuple):

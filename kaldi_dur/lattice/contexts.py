@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from kaldi_dur import _native
-from kaldi_dur.arrays import Ints, Offsets, Ragged
+from kaldi_dur.util.arrays import Ints, Offsets, Ragged
 
 MAX_WIDTH = 8
 MAX_SYLLABLE = 10

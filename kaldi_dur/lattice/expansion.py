@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from kaldi_dur import _native
-from kaldi_dur.arrays import Ints, Ragged
 from kaldi_dur.errors import UtteranceError
-from kaldi_dur.kaldi.lattices import Lattice
-from kaldi_dur.kaldi.transition_model import TransitionModel
+from kaldi_dur.kaldi.exp.transition_model import TransitionModel
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts, WordContexts
 from kaldi_dur.lattice.search import prune
+from kaldi_dur.util.arrays import Ints, Ragged
 
 DEFAULT_MAX_ARCS = 2_000_000
 # In units of graph cost. The last leaves the best path alone.

@@ -9,8 +9,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from kaldi_dur import _native
-from kaldi_dur.arrays import Bools, Doubles, Ints, Offsets, Ragged, offsets_of
-from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.kaldi.lattices.lattice import Lattice
+from kaldi_dur.util.arrays import Bools, Doubles, Ints, Offsets, Ragged, offsets_of
 
 DEFAULT_LMWT = 10.0
 

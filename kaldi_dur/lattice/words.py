@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from kaldi_dur.errors import InputError, UtteranceError
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.word_check import marked_words
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lang.word_check import marked_words
 
 
 class WordSpan(NamedTuple):

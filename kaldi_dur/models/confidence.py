@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kaldi_dur import _agreement
-from kaldi_dur.arrays import Doubles, Offsets
-from kaldi_dur.kaldi.textfile import checksum
+from kaldi_dur.files.storage import State, require
+from kaldi_dur.kaldi.io.textfile import checksum
 from kaldi_dur.models.penalties.keyed import KeyedValues, mixed
 from kaldi_dur.models.phones.phone_set import PhoneSet
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import Doubles, Offsets
 
 # Model files name the features, so a name keeps its meaning for good. csrc/evidence.h works out
 # these, in this order, and WordCounts the rest.

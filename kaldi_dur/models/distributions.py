@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_dur import _native
-from kaldi_dur.arrays import AnyArray, Doubles, Ints
-from kaldi_dur.lazy import fields_of, lazy
-from kaldi_dur.storage import State, require
+from kaldi_dur.files.storage import State, require
+from kaldi_dur.util.arrays import AnyArray, Doubles, Ints
+from kaldi_dur.util.lazy import fields_of, lazy
 
 # The share of every distribution that is spread as 1 / (d (d + 1)), which sums to 1. It bounds
 # what one freak duration can cost.

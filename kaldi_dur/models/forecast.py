@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass
 
-from kaldi_dur.storage import State
+from kaldi_dur.files.storage import State
 
 
 @dataclass(frozen=True, kw_only=True)

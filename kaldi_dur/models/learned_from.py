@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kaldi_dur.arrays import Offsets
-from kaldi_dur.kaldi.textfile import checksum
-from kaldi_dur.storage import State, require
+from kaldi_dur.files.storage import State, require
+from kaldi_dur.kaldi.io.textfile import checksum
+from kaldi_dur.util.arrays import Offsets
 
 # The smallest checksums are a random sample, which is enough to tell one set from another.
 _MAX_CHECKSUMS = 10_000

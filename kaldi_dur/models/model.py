@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Ints, PathLike, Seconds
 from kaldi_dur.errors import MismatchError
-from kaldi_dur.kaldi.folders import System
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.files.storage import State, loaded_state, require, save_state
+from kaldi_dur.kaldi.exp.folders import System
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import ContextSpec
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS, Expander
 from kaldi_dur.models.adaptation.transforms import SpeakerTransforms
@@ -25,7 +25,7 @@ from kaldi_dur.models.learned_from import LearnedFrom
 from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.models.protocols import CostPart, PhoneModel
 from kaldi_dur.models.tree.model import ClusterModel
-from kaldi_dur.storage import State, loaded_state, require, save_state
+from kaldi_dur.util.arrays import Doubles, Ints, PathLike, Seconds
 
 if TYPE_CHECKING:
     from kaldi_dur.models.confidence import Confidence

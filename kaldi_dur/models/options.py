@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.errors import InputError
 from kaldi_dur.lattice.contexts import MAX_WIDTH
 from kaldi_dur.models.phones.features import FEATURE_GROUPS
+from kaldi_dur.util.arrays import PathLike
 
 # Each type's phones to the left, phones to the right, and earlier durations.
 DEFAULT_WIDTHS = {

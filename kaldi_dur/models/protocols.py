@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Protocol
 
-from kaldi_dur.arrays import Doubles
+from kaldi_dur.files.storage import State
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts
 from kaldi_dur.lattice.expansion import Expansion
-from kaldi_dur.storage import State
+from kaldi_dur.util.arrays import Doubles
 
 
 class PhoneModel(Protocol):

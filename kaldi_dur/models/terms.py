@@ -13,11 +13,11 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 import numpy as np
 
 from kaldi_dur import _native
-from kaldi_dur.arrays import Doubles, Ints
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts, WordContexts, columns_within
 from kaldi_dur.models.distributions import RoundedNormals
 from kaldi_dur.models.tree.model import ClusterModel
 from kaldi_dur.models.tree.regression import COLUMN
+from kaldi_dur.util.arrays import Doubles, Ints
 
 Term: TypeAlias = tuple[Any, ...]
 

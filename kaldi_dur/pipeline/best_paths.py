@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.corpus.paths import Path
 from kaldi_dur.corpus.references import References
@@ -12,10 +11,11 @@ from kaldi_dur.corpus.tally import Tally
 from kaldi_dur.errors import UtteranceError
 from kaldi_dur.evaluation.arc_errors import least_errors
 from kaldi_dur.evaluation.grid import Point
-from kaldi_dur.kaldi.folders import System, read_decode_dir
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.transition_model import PhoneSequence
+from kaldi_dur.kaldi.exp.folders import System, read_decode_dir
+from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.search import best_path, scoring_costs
+from kaldi_dur.util.arrays import PathLike
 
 # Far more than the beam of any lattice.
 _COST_OF_A_WRONG_ARC = 1e6

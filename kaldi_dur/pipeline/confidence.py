@@ -11,14 +11,13 @@ from scipy import sparse
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from kaldi_dur.arrays import Bools, Doubles
 from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.applied import CostApplier
 from kaldi_dur.ctm.reliability import judge_words
 from kaldi_dur.ctm.words import Hypothesis
 from kaldi_dur.errors import UtteranceError
-from kaldi_dur.kaldi.folders import System
-from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.kaldi.exp.folders import System
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.models.confidence import (
     NUM_INPUTS,
     PLAIN_INPUTS,
@@ -30,6 +29,7 @@ from kaldi_dur.models.confidence import (
 )
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.keyed import KeyedValues
+from kaldi_dur.util.arrays import Bools, Doubles
 
 log = logging.getLogger(__name__)
 

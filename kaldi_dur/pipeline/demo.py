@@ -7,15 +7,15 @@ import tempfile
 from importlib import resources
 from pathlib import Path
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.costs.weights import default_weights
 from kaldi_dur.evaluation.scoring import score
 from kaldi_dur.evaluation.significance import compare
-from kaldi_dur.output import whole_folder
+from kaldi_dur.files.output import whole_folder
 from kaldi_dur.pipeline.fit.running import fit
 from kaldi_dur.rate.estimation import speaker_rates, speaking_rates
 from kaldi_dur.rescoring.folder import rescore
 from kaldi_dur.rescoring.out_dir import check_out_dir
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.costs.weights import default_weights
 from kaldi_dur.evaluation.grid import Point
-from kaldi_dur.kaldi.options import option_name
+from kaldi_dur.kaldi.io.options import option_name
 from kaldi_dur.models.model import DurationModel, as_model
+from kaldi_dur.util.arrays import PathLike
 
 _PART_NAMES = {
     "Pronunciations": "pronunciations",

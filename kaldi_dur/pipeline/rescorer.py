@@ -5,19 +5,19 @@ from __future__ import annotations
 import logging
 from dataclasses import dataclass
 
-from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.costs.applied import CostApplier, CostedLattice, warn_if_idle
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.ctm.timing import Word
 from kaldi_dur.ctm.words import best_words
-from kaldi_dur.kaldi.folders import load_system
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.kaldi.lattices import Lattice
-from kaldi_dur.kaldi.transition_model import TransitionModel
+from kaldi_dur.kaldi.exp.folders import load_system
+from kaldi_dur.kaldi.exp.transition_model import TransitionModel
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
-from kaldi_dur.lazy import lazy
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.rate.estimation import SpeakingRate, rate_of
+from kaldi_dur.util.arrays import PathLike, Seconds
+from kaldi_dur.util.lazy import lazy
 
 log = logging.getLogger(__name__)
 

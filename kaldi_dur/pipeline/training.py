@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.corpus.aligned import Corpus, read_corpus
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.references import References
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.grid import Point
-from kaldi_dur.kaldi.datadir import read_utt2spk
-from kaldi_dur.kaldi.folders import decode_system, is_decode_dir
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.data.datadir import read_utt2spk
+from kaldi_dur.kaldi.exp.folders import decode_system, is_decode_dir
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.search import DEFAULT_LMWT
+from kaldi_dur.models.from_alignments import check_same_frames, fit_model
 from kaldi_dur.models.learned_from import LearnedFrom
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.options import TrainingOptions
 from kaldi_dur.models.phones.listed import lang_or_phone_list
-from kaldi_dur.models.training import check_same_frames, fit_model
 from kaldi_dur.pipeline.best_paths import lattice_corpus
 from kaldi_dur.pipeline.penalties.from_decode import TranscribedDecode
+from kaldi_dur.util.arrays import PathLike, Seconds
 
 
 def train(

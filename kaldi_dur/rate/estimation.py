@@ -9,21 +9,21 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, PathLike, Seconds
 from kaldi_dur.corpus.segmented import Alignments, holds_lattices
 from kaldi_dur.corpus.tally import walk_lattices
 from kaldi_dur.costs.applied import CostApplier, CostedLattice
 from kaldi_dur.costs.pending import pending_weights
 from kaldi_dur.errors import InputError, MismatchError
-from kaldi_dur.kaldi.datadir import read_utt2spk
-from kaldi_dur.kaldi.folders import System, decode_system
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattices import Lattice
-from kaldi_dur.kaldi.segmentations import Segmentation
+from kaldi_dur.intervals.segmentations import Segmentation
+from kaldi_dur.kaldi.data.datadir import read_utt2spk
+from kaldi_dur.kaldi.exp.folders import System, decode_system
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.contexts import PhoneContexts, sequence_contexts
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.models.phones.listed import lang_or_phone_list
+from kaldi_dur.util.arrays import Doubles, PathLike, Seconds
 
 log = logging.getLogger(__name__)
 

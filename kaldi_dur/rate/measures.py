@@ -8,16 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_dur.arrays import Bools, PathLike, Seconds
 from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.corpus.paths import Path, best_paths_of_decode_dir
 from kaldi_dur.corpus.segmented import Alignments, holds_lattices, path_words
 from kaldi_dur.costs.pending import pending_weights
 from kaldi_dur.errors import InputError, UtteranceError
-from kaldi_dur.kaldi.folders import decode_system
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.segmentations import Segmentation
-from kaldi_dur.kaldi.word_check import marked_words
+from kaldi_dur.intervals.segmentations import Segmentation
+from kaldi_dur.kaldi.exp.folders import decode_system
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lang.word_check import marked_words
 from kaldi_dur.lattice.contexts import PhoneFlag
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel, as_model
@@ -25,6 +24,7 @@ from kaldi_dur.models.phones.classes import build_phone_set
 from kaldi_dur.models.phones.listed import lang_or_phone_list
 from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.rate.estimation import RateEstimator, SpeakingRate
+from kaldi_dur.util.arrays import Bools, PathLike, Seconds
 
 log = logging.getLogger(__name__)
 

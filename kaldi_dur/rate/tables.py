@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.recordings import parse_seconds
-from kaldi_dur.kaldi.textfile import read_lines, split_fields
+from kaldi_dur.files.spreadsheet import cell_text, text_cell
+from kaldi_dur.kaldi.data.recordings import parse_seconds
+from kaldi_dur.kaldi.io.textfile import read_lines, split_fields
 from kaldi_dur.rate.estimation import SpeakingRate
 from kaldi_dur.rate.measures import SpeechMeasures
-from kaldi_dur.spreadsheet import cell_text, text_cell
+from kaldi_dur.util.arrays import PathLike
 
 # Each column is an attribute of SpeechMeasures, printed with this many decimals.
 _COLUMNS = {

@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import kaldialign
 
-from kaldi_dur.arrays import Ints, PathLike, Ragged
 from kaldi_dur.corpus.paths import Path
 from kaldi_dur.ctm.timing import TimedUnit, timed_words
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.candidates import Candidates
 from kaldi_dur.evaluation.tuning import weight_vector
-from kaldi_dur.kaldi.folders import read_decode_dir
-from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.kaldi.exp.folders import read_decode_dir
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.expansion import Expander
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.report.outcome import Outcome
+from kaldi_dur.util.arrays import Ints, PathLike, Ragged
 
 log = logging.getLogger(__name__)
 

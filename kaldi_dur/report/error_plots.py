@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.ctm.reliability import Reliability
 from kaldi_dur.evaluation.significance import wer_interval
-from kaldi_dur.kaldi.options import option_name
+from kaldi_dur.kaldi.io.options import option_name
 from kaldi_dur.report.drawing import ACCENT, AFTER, BEFORE, PALE, panels, say_only
 from kaldi_dur.report.outcome import Outcome, Surface
 from kaldi_dur.report.rates import RateBand, Speaker

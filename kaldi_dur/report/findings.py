@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from kaldi_dur.arrays import Doubles, PathLike, Seconds
 from kaldi_dur.corpus.aligned import Corpus, read_corpus
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.paths import best_paths_of_decode_dir
@@ -20,8 +19,8 @@ from kaldi_dur.evaluation.candidates import Candidates
 from kaldi_dur.evaluation.grid import Grid, Point, SearchRange
 from kaldi_dur.evaluation.recipe_scores import check_against_recipe
 from kaldi_dur.evaluation.tuning import scored_candidates
-from kaldi_dur.kaldi.folders import decode_system
-from kaldi_dur.kaldi.lang import Lang, as_lang
+from kaldi_dur.kaldi.exp.folders import decode_system
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.rate.estimation import SpeakingRate, speaking_rates
@@ -29,6 +28,7 @@ from kaldi_dur.report.changes import Change, ChangeFinder
 from kaldi_dur.report.outcome import Outcome, Surface, find_outcome, tuning_surfaces
 from kaldi_dur.report.rates import RateBand, Speaker, group_by_speaker, rate_bands
 from kaldi_dur.report.trees import Histogram, cluster_histograms
+from kaldi_dur.util.arrays import Doubles, PathLike, Seconds
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

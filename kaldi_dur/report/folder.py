@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.errors import import_extra
-from kaldi_dur.output import whole_folder, write_text
+from kaldi_dur.files.output import whole_folder, write_text
 from kaldi_dur.report.findings import Findings
 from kaldi_dur.report.page import render_page
+from kaldi_dur.util.arrays import PathLike
 
 PAGE_NAME = "index.html"
 

@@ -8,11 +8,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from kaldi_dur.arrays import Doubles, Seconds
 from kaldi_dur.deletion.skips import DEFAULT_PRUNE
 from kaldi_dur.report.drawing import ACCENT, AFTER, BEFORE, PALE, panels, say_only
 from kaldi_dur.report.text import counted, readable
 from kaldi_dur.report.trees import Branch, Histogram, by_subject
+from kaldi_dur.util.arrays import Doubles, Seconds
 
 _MAX_BARS = 15
 _NAMED_PHONEMES = 4

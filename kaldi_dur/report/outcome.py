@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import WORD_PENALTY, Candidates
@@ -18,6 +17,7 @@ from kaldi_dur.evaluation.significance import Comparison, compare, wer_interval
 from kaldi_dur.evaluation.tuning import weight_vector
 from kaldi_dur.evaluation.wer import WordErrors
 from kaldi_dur.models.model import DurationModel
+from kaldi_dur.util.arrays import Doubles
 
 log = logging.getLogger(__name__)
 

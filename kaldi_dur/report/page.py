@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 from kaldi_dur import __version__
 from kaldi_dur.deletion.skips import DEFAULT_PRUNE
-from kaldi_dur.kaldi.options import option_name
+from kaldi_dur.kaldi.io.options import option_name
 from kaldi_dur.report.change_tables import change_tables
 from kaldi_dur.report.findings import Findings
 from kaldi_dur.report.outcome import Outcome, Side

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.evaluation.wer import WordErrors
 from kaldi_dur.rate.estimation import SpeakingRate
 from kaldi_dur.report.outcome import Outcome
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

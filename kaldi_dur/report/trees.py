@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Seconds
 from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.lattice.contexts import PhoneContexts
 from kaldi_dur.models.model import DurationModel
@@ -16,6 +15,7 @@ from kaldi_dur.models.phones.examples import phones_in_context
 from kaldi_dur.models.phones.features import RAW
 from kaldi_dur.models.protocols import PhoneModel
 from kaldi_dur.models.tree.model import ClusterModel
+from kaldi_dur.util.arrays import Doubles, Seconds
 
 _DEPTH = 3
 _CLUSTERS = 6

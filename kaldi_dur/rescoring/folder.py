@@ -14,26 +14,26 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.corpus.tally import Tally
 from kaldi_dur.costs.record import RescoringRecord, read_record, warn_of_second_rescoring
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.errors import InputError
-from kaldi_dur.guard import guarded
-from kaldi_dur.kaldi.compression import gzip_member
-from kaldi_dur.kaldi.folders import decode_system
-from kaldi_dur.kaldi.jobs import job_files, read_jobs, refuse_repeats
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.kaldi.lattice_sources import Source, count_jobs, lattice_sources, read_source
-from kaldi_dur.kaldi.lattices import Lattice
-from kaldi_dur.kaldi.tables import archive_entry
+from kaldi_dur.files.guard import guarded
+from kaldi_dur.files.output import write_text
+from kaldi_dur.kaldi.exp.folders import decode_system
+from kaldi_dur.kaldi.exp.jobs import job_files, read_jobs, refuse_repeats
+from kaldi_dur.kaldi.io.compression import gzip_member
+from kaldi_dur.kaldi.io.tables import archive_entry
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice
+from kaldi_dur.kaldi.lattices.sources import Source, count_jobs, lattice_sources, read_source
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.models.model import DurationModel, as_model
-from kaldi_dur.output import write_text
-from kaldi_dur.progress import progress
+from kaldi_dur.rescoring.archives import UNCHANGED, ArchiveRescorer, Outcome, RescoringCounts
 from kaldi_dur.rescoring.out_dir import OutDir, check_out_dir
-from kaldi_dur.rescoring.rescorer import UNCHANGED, ArchiveRescorer, Outcome, RescoringCounts
-from kaldi_dur.workers import ordered_map
+from kaldi_dur.util.arrays import PathLike, Seconds
+from kaldi_dur.util.progress import progress
+from kaldi_dur.util.workers import ordered_map
 
 log = logging.getLogger(__name__)
 

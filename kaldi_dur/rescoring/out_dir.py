@@ -8,8 +8,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from kaldi_dur import guard, kinds
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.costs.record import (
     RECORD_FILE,
     WEIGHTS_FILE,
@@ -19,8 +17,10 @@ from kaldi_dur.costs.record import (
 )
 from kaldi_dur.costs.weights import default_weights, read_weights
 from kaldi_dur.errors import InputError, OutputError
+from kaldi_dur.files import guard, kinds
+from kaldi_dur.files.output import draft_folder, publish, sole_writer, whole_folder
 from kaldi_dur.models.model import DurationModel
-from kaldi_dur.output import draft_folder, publish, sole_writer, whole_folder
+from kaldi_dur.util.arrays import PathLike
 
 # What Kaldi's scoring scripts and our stages make from a folder's lattices.
 _SCORES = ("wer_*", "cer_*", "score.txt", "scoring*", "score_[0-9]*", "ctm")

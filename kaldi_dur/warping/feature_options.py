@@ -10,9 +10,9 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.options import read_options
+from kaldi_dur.kaldi.io.options import read_options
+from kaldi_dur.util.arrays import PathLike
 
 FEATURE_TYPES = ("mfcc", "fbank")
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kaldi_dur.errors import InputError, MismatchError, import_extra
-from kaldi_dur.kaldi.audio import Audio, Samples, resample
-from kaldi_dur.kaldi.textfile import checksum
+from kaldi_dur.kaldi.data.audio import Audio, Samples, resample
+from kaldi_dur.kaldi.io.textfile import checksum
 from kaldi_dur.warping.feature_options import FeatureOptions
 
 _RESAMPLED_RATES = range(1000, 384001)

@@ -17,15 +17,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.errors import InputError, MismatchError
-from kaldi_dur.guard import guarded, note_input
-from kaldi_dur.kaldi.audio import read_audio
-from kaldi_dur.kaldi.matrices import serialise_matrix
-from kaldi_dur.kaldi.tables import archive_entry
-from kaldi_dur.kaldi.textfile import keyed_lines, read_lines
-from kaldi_dur.output import whole_folder, write_text
-from kaldi_dur.progress import progress
+from kaldi_dur.files.guard import guarded, note_input
+from kaldi_dur.files.output import whole_folder, write_text
+from kaldi_dur.kaldi.data.audio import read_audio
+from kaldi_dur.kaldi.io.matrices import serialise_matrix
+from kaldi_dur.kaldi.io.tables import archive_entry
+from kaldi_dur.kaldi.io.textfile import keyed_lines, read_lines
+from kaldi_dur.util.arrays import PathLike, Seconds
+from kaldi_dur.util.progress import progress
 from kaldi_dur.warping.factors import Warping
 from kaldi_dur.warping.feature_options import FeatureOptions, read_feature_options
 from kaldi_dur.warping.features import compute_features, warped_framing

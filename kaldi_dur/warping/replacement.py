@@ -6,14 +6,14 @@ import gzip
 import logging
 import tempfile
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.errors import MismatchError
-from kaldi_dur.guard import guarded, note_input
-from kaldi_dur.kaldi.folders import read_decode_dir
-from kaldi_dur.kaldi.jobs import job_files
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.kaldi.tables import archive_entry
-from kaldi_dur.output import whole_folder, write_text
+from kaldi_dur.files.guard import guarded, note_input
+from kaldi_dur.files.output import whole_folder, write_text
+from kaldi_dur.kaldi.exp.folders import read_decode_dir
+from kaldi_dur.kaldi.exp.jobs import job_files
+from kaldi_dur.kaldi.io.tables import archive_entry
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from pathlib import Path
 
-from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.errors import InputError, MismatchError
-from kaldi_dur.kaldi.textfile import read_lines, read_text, split_fields
+from kaldi_dur.kaldi.io.textfile import read_lines, read_text, split_fields
+from kaldi_dur.util.arrays import PathLike, Seconds
 from kaldi_dur.warping.normalisation import read_utterance_values
 
 

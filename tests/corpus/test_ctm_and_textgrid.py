@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from kaldi_dur.corpus.aligned import read_corpus
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 from tests.corpus.foreign import ctm_lines, textgrid
 from tests.corpus.job import APPLY, LANG, edit
 from tests.toy import write_lines

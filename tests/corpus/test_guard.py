@@ -10,7 +10,7 @@ import pytest
 
 from kaldi_dur import KaldiDurError, Weights, load_model, rescore
 from kaldi_dur.costs.record import RescoringRecord, read_record
-from kaldi_dur.output import sole_writer
+from kaldi_dur.files.output import sole_writer
 from tests.corpus.job import APPLY, DECODE, LANG, TEXT
 from tests.toy import write_lines
 

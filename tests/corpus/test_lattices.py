@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from kaldi_dur.cli.main import main
-from kaldi_dur.kaldi.lattices import read_lattices
+from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from kaldi_dur.lattice.search import best_path
 from tests.corpus.job import APPLY, DECODE, LANG, TEXT, edit, results
 from tests.toy import lattice_text, write_jobs

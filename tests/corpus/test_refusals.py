@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from kaldi_dur.storage import save_state
+from kaldi_dur.files.storage import save_state
 from tests.corpus.job import APPLY, DECODE, LANG, TEXT, edit
 from tests.toy import Toy, lattice_text, write_lines
 

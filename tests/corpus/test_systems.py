@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from kaldi_dur.corpus.aligned import read_corpus
-from kaldi_dur.kaldi.folders import decode_system
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.exp.folders import decode_system
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.models.model import load_model
 from kaldi_dur.models.options import MODEL_TYPES
 from tests.corpus.foreign import binary_model

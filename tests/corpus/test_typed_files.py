@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from kaldi_dur import Weights
-from kaldi_dur.kaldi.symbols import read_symbols
+from kaldi_dur.kaldi.io.symbols import read_symbols
 from tests.corpus.job import APPLY, DECODE, LANG, ONE_POINT, TEXT, edit, results
 from tests.toy import lattice_text, write_jobs, write_lines
 

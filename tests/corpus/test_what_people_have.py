@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 
 from kaldi_dur.errors import InputError, MismatchError
-from kaldi_dur.kaldi.folders import decode_system
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.matrices import read_matrices, serialise_matrix
-from kaldi_dur.kaldi.textfile import read_text
+from kaldi_dur.kaldi.exp.folders import decode_system
+from kaldi_dur.kaldi.io.matrices import read_matrices, serialise_matrix
+from kaldi_dur.kaldi.io.textfile import read_text
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.words import word_spans
 from tests.corpus.job import APPLY, DECODE, LANG, TEXT, edit, results
 from tests.toy import WORDS, Toy, write_jobs, write_lines

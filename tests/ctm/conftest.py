@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from kaldi_dur.corpus.references import References
-from kaldi_dur.kaldi.folders import decode_system, read_decode_dir
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.exp.folders import decode_system, read_decode_dir
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.pipeline.confidence import learn_confidence
 
 WEIGHTS = {"lmwt": 4.0, "dur_scale": 0.02}

@@ -12,11 +12,11 @@ from kaldi_dur.ctm.reliability import judge_words, reliability
 from kaldi_dur.ctm.timing import Word
 from kaldi_dur.ctm.units import timed_utterances
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.files.storage import loaded_state, save_state
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.models.confidence import FEATURES
 from kaldi_dur.models.model import MODEL_VERSION, load_model
 from kaldi_dur.pipeline.training import train
-from kaldi_dur.storage import loaded_state, save_state
 from tests.ctm.conftest import WEIGHTS, confident, rows, true_words
 from tests.toy import Toy, write_lines
 

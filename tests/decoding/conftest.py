@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from kaldi_dur.decoding.counts import train_bounds
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.matrices import serialise_matrix
+from kaldi_dur.kaldi.io.matrices import serialise_matrix
+from kaldi_dur.kaldi.lang.folder import Lang
 from tests.toy import Toy, write_lines
 
 

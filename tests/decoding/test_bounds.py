@@ -11,7 +11,7 @@ from kaldi_dur import _decoder
 from kaldi_dur.decoding.counts import WHOLE, DurationCounts, train_bounds
 from kaldi_dur.decoding.distributions import UNBOUNDED, Duration, WordDurations
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 from tests.toy import PHONES, Toy, write_lines
 
 SAMPLE = Path(__file__).parents[1] / "samples/bounds.v1"

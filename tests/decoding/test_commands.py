@@ -14,7 +14,7 @@ from kaldi_dur.decoding.grammar import MAX_WORDS
 from kaldi_dur.decoding.settings import SCHEMES, read_settings
 from kaldi_dur.decoding.utterances import decode
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.alignments import read_alignments
+from kaldi_dur.kaldi.exp.alignments import read_alignments
 from tests.decoding.conftest import Task, write_matrices
 from tests.toy import write_lines
 

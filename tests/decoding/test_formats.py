@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.matrices import parse_matrix, read_matrices, serialise_matrix
-from kaldi_dur.kaldi.openfst import parse_fst
-from kaldi_dur.kaldi.streams import ByteReader, open_input
-from kaldi_dur.kaldi.tree import read_tree
+from kaldi_dur.kaldi.exp.tree import read_tree
+from kaldi_dur.kaldi.io.matrices import parse_matrix, read_matrices, serialise_matrix
+from kaldi_dur.kaldi.io.openfst import parse_fst
+from kaldi_dur.kaldi.io.streams import ByteReader, open_input
 
 MATRIX = np.random.default_rng(0).normal(0, 50, (9, 4)).astype(np.float32)
 

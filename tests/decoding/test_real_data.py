@@ -5,11 +5,11 @@ from kaldi_dur.decoding.counts import train_bounds
 from kaldi_dur.decoding.decoder import Decoder, Recogniser
 from kaldi_dur.decoding.settings import DecoderSettings
 from kaldi_dur.evaluation.wer import WordErrors
-from kaldi_dur.kaldi.alignments import read_alignments
-from kaldi_dur.kaldi.datadir import read_transcripts
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.transition_model import read_transition_model
-from kaldi_dur.kaldi.tree import read_tree
+from kaldi_dur.kaldi.data.datadir import read_transcripts
+from kaldi_dur.kaldi.exp.alignments import read_alignments
+from kaldi_dur.kaldi.exp.transition_model import read_transition_model
+from kaldi_dur.kaldi.exp.tree import read_tree
+from kaldi_dur.kaldi.lang.folder import Lang
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import numpy as np
 
 from kaldi_dur.decoding.counts import train_bounds
 from kaldi_dur.decoding.decoder import Recogniser
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 from tests.toy import write_jobs, write_lines
 
 SIL, A, B = 1, 2, 3

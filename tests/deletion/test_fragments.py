@@ -4,7 +4,7 @@ import math
 import pytest
 
 from kaldi_dur.deletion.fragments import count_units, modified_transcription
-from kaldi_dur.kaldi.lexicon import Entry
+from kaldi_dur.kaldi.lang.lexicon import Entry
 from tests.deletion.test_learning import make_toy, write_alignments
 from tests.toy import write_lines
 

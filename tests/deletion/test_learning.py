@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kaldi_dur.deletion.learning import learn_skips, seed_skips
+from kaldi_dur.deletion.reestimation import learn_skips, seed_skips
 from kaldi_dur.deletion.skips import read_skip_probabilities, read_skips
 from tests.deletion.helpers import chance, read_lexiconp, skip_sets, without
 from tests.toy import Toy, lattice_text, write_jobs, write_lines

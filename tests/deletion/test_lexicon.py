@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from kaldi_dur.deletion.skips import Skips
 from kaldi_dur.deletion.variants import SkipRules, find_deletions
-from kaldi_dur.kaldi.lexicon import Entry
+from kaldi_dur.kaldi.lang.lexicon import Entry
 from tests.deletion.helpers import chance, read_lexiconp, skip_sets, without
 from tests.toy import write_lines
 

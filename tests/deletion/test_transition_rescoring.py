@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from kaldi_dur.kaldi.lattices import read_lattices
+from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from tests.deletion.helpers import write_lang
 from tests.deletion.test_learning import write_alignments
 from tests.toy import lattice_text, write_lines

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from kaldi_dur import Grid, Weights, score
-from kaldi_dur.arrays import offsets_of
 from kaldi_dur.corpus.references import References
 from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import ACOUSTIC, WORD_PENALTY, Candidates
 from kaldi_dur.evaluation.comparison import compare_folders
 from kaldi_dur.evaluation.grid import Point, SearchRange
 from kaldi_dur.evaluation.tuning import tune_candidates
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.search import Graphs
+from kaldi_dur.util.arrays import offsets_of
 from tests.toy import WORDS, lattice_text, write_jobs, write_lines
 
 # Acoustic scales, and penalties added for each word.

@@ -10,7 +10,7 @@ from kaldi_dur import WordFilter, score
 from kaldi_dur.corpus.references import References
 from kaldi_dur.evaluation.arc_errors import least_errors
 from kaldi_dur.evaluation.wer import count_edits
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
 
 CHARACTERS = """awk '{ s = $1; for (i = 2; i <= NF; i++) for (j = 1; j <= length($i); j++)

@@ -10,8 +10,8 @@ from kaldi_dur import KaldiDurError, Weights, WordErrors, compare, rescore, scor
 from kaldi_dur.evaluation import tuning
 from kaldi_dur.evaluation.significance import wer_interval
 from kaldi_dur.evaluation.wer import Edits
-from kaldi_dur.kaldi.folders import read_decode_dir
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.exp.folders import read_decode_dir
+from kaldi_dur.kaldi.lang.folder import Lang
 from tests.toy import lattice_text, write_jobs, write_lines
 
 WER_LINE = re.compile(r"%WER \d+\.\d\d \[ \d+ / \d+, \d+ ins, \d+ del, \d+ sub \]")

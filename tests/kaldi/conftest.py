@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import kaldi_dur
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.transition_model import read_transition_model
+from kaldi_dur.kaldi.exp.transition_model import read_transition_model
+from kaldi_dur.kaldi.lang.folder import Lang
 
 DEMO = Path(kaldi_dur.__file__).parent / "demo_data"
 COMMITTED = Path(__file__).parent / "answers"

@@ -26,18 +26,22 @@ from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.ctm.timing import timed_words
 from kaldi_dur.errors import InputError, KaldiDurError
-from kaldi_dur.kaldi.alignments import read_alignments, read_phone_sequences, serialise_alignment
-from kaldi_dur.kaldi.datadir import read_utt2spk
-from kaldi_dur.kaldi.folders import System
-from kaldi_dur.kaldi.jobs import job_files
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattices import read_lattices
-from kaldi_dur.kaldi.segmentations import read_phone_ctm, read_textgrids
-from kaldi_dur.kaldi.tables import archive_entry
-from kaldi_dur.kaldi.transition_model import read_transition_model
+from kaldi_dur.intervals.segmentations import read_phone_ctm, read_textgrids
+from kaldi_dur.kaldi.data.datadir import read_utt2spk
+from kaldi_dur.kaldi.exp.alignments import (
+    read_alignments,
+    read_phone_sequences,
+    serialise_alignment,
+)
+from kaldi_dur.kaldi.exp.folders import System
+from kaldi_dur.kaldi.exp.jobs import job_files
+from kaldi_dur.kaldi.exp.transition_model import read_transition_model
+from kaldi_dur.kaldi.io.tables import archive_entry
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from kaldi_dur.lattice.search import best_path
 from kaldi_dur.models.model import load_model
-from kaldi_dur.rescoring.rescorer import ArchiveRescorer
+from kaldi_dur.rescoring.archives import ArchiveRescorer
 from tests.corpus.foreign import binary_model, ctm_lines, textgrid
 from tests.toy import Toy, write_lines
 

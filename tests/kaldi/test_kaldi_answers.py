@@ -13,12 +13,16 @@ import pytest
 
 from kaldi_dur import score
 from kaldi_dur.corpus.paths import Path
-from kaldi_dur.kaldi.alignments import read_alignments, read_phone_sequences, serialise_alignment
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattices import read_lattices
-from kaldi_dur.kaldi.segmentations import read_phone_ctm
-from kaldi_dur.kaldi.tables import archive_entry, write_table
-from kaldi_dur.kaldi.transition_model import read_transition_model
+from kaldi_dur.intervals.segmentations import read_phone_ctm
+from kaldi_dur.kaldi.exp.alignments import (
+    read_alignments,
+    read_phone_sequences,
+    serialise_alignment,
+)
+from kaldi_dur.kaldi.exp.transition_model import read_transition_model
+from kaldi_dur.kaldi.io.tables import archive_entry, write_table
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from kaldi_dur.lattice.search import best_path, posteriors, state_times
 from kaldi_dur.lattice.words import word_spans
 from tests.kaldi.conftest import COMMITTED, DEMO

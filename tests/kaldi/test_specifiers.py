@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from kaldi_dur.errors import InputError, OutputError
-from kaldi_dur.kaldi.alignments import read_alignments, serialise_alignment
-from kaldi_dur.kaldi.tables import write_table
+from kaldi_dur.kaldi.exp.alignments import read_alignments, serialise_alignment
+from kaldi_dur.kaldi.io.tables import write_table
 
 TABLE = {"a": [1, 2, 3], "bé": [], "c": [70000]}
 TEXT = "a 1 2 3 \nbé \nc 70000 \n".encode()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from kaldi_dur.costs.weights import Weights
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.keywords import search
 from kaldi_dur.keywords.occurrences import merge_occurrences
 from kaldi_dur.keywords.phrases import Span

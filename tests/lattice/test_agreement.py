@@ -3,10 +3,10 @@ import subprocess
 import numpy as np
 import pytest
 
-from kaldi_dur.arrays import Ragged
-from kaldi_dur.kaldi.lattices import Lattice, read_lattices
+from kaldi_dur.kaldi.lattices.lattice import Lattice, read_lattices
 from kaldi_dur.lattice.agreement import PathComparison
 from kaldi_dur.lattice.search import best_path, posteriors
+from kaldi_dur.util.arrays import Ragged
 
 
 def lattice_of(arcs):

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from kaldi_dur import KaldiDurError, Lattice, read_lattices
-from kaldi_dur.kaldi import streams
-from kaldi_dur.kaldi.compression import gzip_member
-from kaldi_dur.kaldi.lattices import parse_lattice
+from kaldi_dur.kaldi.io import streams
+from kaldi_dur.kaldi.io.compression import gzip_member
+from kaldi_dur.kaldi.lattices.lattice import parse_lattice
 from tests.brute_force import all_paths, describe
 
 # (words, transition-ids, acoustic cost, graph cost) of the one path of `one_arc`.

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kaldi_dur.arrays import Ragged
 from kaldi_dur.corpus.references import edit_distances
-from kaldi_dur.kaldi.lattices import read_lattices
+from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from kaldi_dur.lattice.search import Graphs, least_errors_through, prune
+from kaldi_dur.util.arrays import Ragged
 from tests.brute_force import all_paths, describe, edit_distance, random_lattice
 
 

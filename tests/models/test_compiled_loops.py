@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kaldi_dur.arrays import Ragged
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts
 from kaldi_dur.models.distributions import RoundedNormals
 from kaldi_dur.models.neural.model import NeuralModel
 from kaldi_dur.models.penalties.keyed import KeyedValues, mixed, sequence_keys
 from kaldi_dur.models.penalties.model import FIELDS, TEMPLATES, LearnedPenalties, PenaltyFeatures
+from kaldi_dur.util.arrays import Ragged
 
 WIDE = ContextSpec(3, 2, 3)
 

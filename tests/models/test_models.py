@@ -10,11 +10,11 @@ from scipy import stats
 
 from kaldi_dur import KaldiDurError, TrainingOptions, load_model, perplexity, train
 from kaldi_dur.corpus.aligned import read_corpus
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts, PhoneFlag
 from kaldi_dur.models.distributions import RoundedNormals
 from kaldi_dur.models.neural import network
-from kaldi_dur.models.neural.training import held_out_utterances
+from kaldi_dur.models.neural.optimiser import held_out_utterances
 from kaldi_dur.models.options import MODEL_TYPES
 from kaldi_dur.models.phones.classes import build_phone_set
 from kaldi_dur.models.phones.examples import phones_in_context

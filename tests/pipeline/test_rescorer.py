@@ -13,8 +13,8 @@ import pytest
 
 import kaldi_dur
 from kaldi_dur import KaldiDurError, Lattice, Rescorer, Weights, read_lattices
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.transition_model import read_transition_model
+from kaldi_dur.kaldi.exp.transition_model import read_transition_model
+from kaldi_dur.kaldi.lang.folder import Lang
 from tests.toy import Toy, lattice_text
 
 SAMPLES = Path(__file__).parents[1] / "samples"

@@ -3,8 +3,8 @@ import io
 
 import pytest
 
+from kaldi_dur.files.spreadsheet import cell_text, text_cell
 from kaldi_dur.rate.measures import speech_measures
-from kaldi_dur.spreadsheet import cell_text, text_cell
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
 
 HEADER = (

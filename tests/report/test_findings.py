@@ -13,7 +13,7 @@ from kaldi_dur.costs.weights import Weights
 from kaldi_dur.evaluation.comparison import compare_folders
 from kaldi_dur.evaluation.grid import Grid
 from kaldi_dur.evaluation.scoring import score
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.models.adaptation.fitting import adapt
 from kaldi_dur.models.options import TrainingOptions
 from kaldi_dur.pipeline.training import train

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from kaldi_dur import TrainingOptions, Weights, rescore_table, train
-from kaldi_dur.kaldi.lattices import read_lattices
+from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from kaldi_dur.lattice.contexts import PhoneFlag
 from kaldi_dur.lattice.search import best_path
 from tests.brute_force import all_paths, contexts_of, describe, random_lattice, toy_segments

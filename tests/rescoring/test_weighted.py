@@ -9,8 +9,8 @@ import pytest
 from kaldi_dur import Lattice, Weights, load_model
 from kaldi_dur.costs.applied import CostApplier
 from kaldi_dur.costs.arcs import ArcCosts, cost_names
-from kaldi_dur.kaldi.folders import load_system
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.exp.folders import load_system
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import ContextSpec, sequence_contexts
 from kaldi_dur.models.penalties.word_lengths import WordLengths
 from tests.brute_force import random_lattice

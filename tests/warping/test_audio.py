@@ -6,7 +6,7 @@ import pytest
 import soundfile
 
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.audio import read_audio
+from kaldi_dur.kaldi.data.audio import read_audio
 from tests.toy import write_lines
 from tests.warping.sounds import data_folder, sound, wav_bytes
 

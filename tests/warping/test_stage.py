@@ -8,8 +8,8 @@ import pytest
 
 import kaldi_dur
 from kaldi_dur.cli.main import main
-from kaldi_dur.kaldi.folders import read_decode_dir
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.exp.folders import read_decode_dir
+from kaldi_dur.kaldi.lang.folder import Lang
 from tests.toy import write_lines
 from tests.warping.sounds import data_folder, read_features, read_table, sound
 

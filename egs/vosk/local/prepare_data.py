@@ -10,8 +10,8 @@ from glob import glob
 from pathlib import Path
 
 from kaldi_dur.errors import InputError, KaldiDurError
-from kaldi_dur.kaldi.textfile import keyed_lines, read_lines
-from kaldi_dur.output import whole_folder, write_text
+from kaldi_dur.files.output import whole_folder, write_text
+from kaldi_dur.kaldi.io.textfile import keyed_lines, read_lines
 
 Tables = dict[str, dict[str, str]]
 TABLES = ("wav.scp", "text", "utt2spk", "segments", "reco2file_and_channel")

@@ -5,7 +5,7 @@ set -euo pipefail
 
 if (($# != 3)); then
   echo "Usage: $0 AN4_DIR WAV_DIR DIR" >&2
-  echo "AN4_DIR holds data/{lang,train,dev,test} and exp/mono_ali, as for egs/an4. WAV_DIR is" >&2
+  echo "AN4_DIR holds data/{lang,train,dev,test} and exp/mono_ali, as for benchmarks/an4. WAV_DIR is" >&2
   echo "the wav folder of cmusphinx/an4. It writes DIR/model, DIR/dev and DIR/test." >&2
   exit 1
 fi

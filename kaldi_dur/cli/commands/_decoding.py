@@ -16,7 +16,7 @@ from kaldi_dur.decoding.settings import (
     THRESHOLDS,
     DecoderSettings,
 )
-from kaldi_dur.kaldi.options import option_name
+from kaldi_dur.kaldi.io.options import option_name
 
 _HELP = {
     "scheme": f"how durations enter the search: {', '.join(SCHEMES)}",

@@ -6,7 +6,7 @@ import argparse
 
 from kaldi_dur.cli.arguments import add_lang, finite, positive, positive_integer
 from kaldi_dur.deletion.graphs import DEFAULT_SELF_LOOP_SCALE
-from kaldi_dur.deletion.learning import Estimate
+from kaldi_dur.deletion.reestimation import Estimate
 from kaldi_dur.deletion.skips import (
     DEFAULT_MIN_PHONES,
     DEFAULT_PRUNE,

@@ -13,7 +13,7 @@ import os
 
 from kaldi_dur.cli import arguments, scoring_arguments, weight_arguments
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.lang import as_lang
+from kaldi_dur.kaldi.lang.folder import as_lang
 from kaldi_dur.models.options import MODEL_TYPES, TrainingOptions
 from kaldi_dur.pipeline.fit.inputs import DEFAULT_FOLDS, Inputs
 from kaldi_dur.pipeline.fit.running import plan, run_all, run_job

@@ -12,7 +12,7 @@ import logging
 
 from kaldi_dur.cli import arguments, weight_arguments
 from kaldi_dur.models.model import load_model
-from kaldi_dur.rescoring.rescorer import rescore_table
+from kaldi_dur.rescoring.archives import rescore_table
 
 log = logging.getLogger(__name__)
 

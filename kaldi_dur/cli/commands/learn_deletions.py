@@ -12,7 +12,7 @@ import argparse
 
 from kaldi_dur.cli.arguments import positive, positive_integer
 from kaldi_dur.cli.commands._deletion import add_aligned_text, add_min_phones, print_estimate
-from kaldi_dur.deletion.learning import DEFAULT_ACWT, DEFAULT_ITERATIONS, learn_skips
+from kaldi_dur.deletion.reestimation import DEFAULT_ACWT, DEFAULT_ITERATIONS, learn_skips
 from kaldi_dur.deletion.skips import read_skips
 
 

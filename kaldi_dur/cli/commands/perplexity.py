@@ -11,8 +11,8 @@ from __future__ import annotations
 import argparse
 
 from kaldi_dur.cli import arguments, source_arguments
+from kaldi_dur.models.from_alignments import perplexity
 from kaldi_dur.models.model import load_model
-from kaldi_dur.models.training import perplexity
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,7 +15,7 @@ from kaldi_dur.cli import arguments, scoring_arguments
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.comparison import compare_folders
 from kaldi_dur.evaluation.scoring import Score, score, tuned_lmwt
-from kaldi_dur.kaldi.lang import as_lang
+from kaldi_dur.kaldi.lang.folder import as_lang
 
 _ON_DEV = "chosen on dev"
 _NOT_ON_DEV = "the best on this set itself, with no dev set"

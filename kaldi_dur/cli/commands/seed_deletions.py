@@ -10,7 +10,7 @@ from __future__ import annotations
 import argparse
 
 from kaldi_dur.cli.commands._deletion import add_aligned_text, add_min_phones, print_estimate
-from kaldi_dur.deletion.learning import seed_skips
+from kaldi_dur.deletion.reestimation import seed_skips
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,7 +15,7 @@ from kaldi_dur.cli.commands._decoding import add_settings, given_settings
 from kaldi_dur.decoding.counts import train_bounds
 from kaldi_dur.decoding.settings import THRESHOLDS, DecoderSettings
 from kaldi_dur.decoding.summary import bounds_table
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

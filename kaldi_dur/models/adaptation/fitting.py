@@ -8,19 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.corpus.aligned import Corpus, read_corpus
 from kaldi_dur.corpus.paths import best_paths_of_decode_dir
 from kaldi_dur.errors import InputError, MismatchError
-from kaldi_dur.kaldi.datadir import read_utt2spk
-from kaldi_dur.kaldi.folders import decode_system, is_decode_dir
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.kaldi.transition_model import PhoneSequence
+from kaldi_dur.kaldi.data.datadir import read_utt2spk
+from kaldi_dur.kaldi.exp.folders import decode_system, is_decode_dir
+from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.lattice.search import DEFAULT_LMWT
 from kaldi_dur.models.adaptation.mllr import MIN_CLASS_PHONES
 from kaldi_dur.models.adaptation.transforms import ADAPTABLE, SpeakerTransforms
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.models.phones.examples import phones_in_context
+from kaldi_dur.util.arrays import PathLike, Seconds
 
 log = logging.getLogger(__name__)
 

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Ints
+from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.contexts import PhoneContexts
 from kaldi_dur.models.tree.model import ClusterModel
 from kaldi_dur.models.tree.regression import LEAF
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import Doubles, Ints
 
-# All three were chosen on dev speakers, by egs/adaptation/run.sh.
+# All three were chosen on dev speakers, by benchmarks/adaptation/run.sh.
 MIN_CLASS_PHONES = 10
 # Each transform is drawn toward its parent's as if by this many phones; the root's parent is
 # the identity, with a weaker pull because a speaker's overall tempo is soon clear.

@@ -8,9 +8,9 @@ import threading
 from collections.abc import Mapping
 from weakref import WeakKeyDictionary
 
-from kaldi_dur.arrays import PathLike
-from kaldi_dur.kaldi.datadir import read_utt2spk
+from kaldi_dur.kaldi.data.datadir import read_utt2spk
 from kaldi_dur.models.model import DurationModel
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

@@ -12,14 +12,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Floats
+from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.contexts import PhoneContexts
 from kaldi_dur.models.neural.model import NeuralModel
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import Doubles, Floats
 
 _POWERS = (1, 2)
 # The prior's precision, for the terms that depend on context and for those that do not. Both were
-# chosen on dev speakers, by egs/adaptation/run.sh.
+# chosen on dev speakers, by benchmarks/adaptation/run.sh.
 _CONTEXT_PRECISION = 3.0
 _OVERALL_PRECISION = 10.0
 # A length to which the general model gives this probability counts half, and a rarer one less.

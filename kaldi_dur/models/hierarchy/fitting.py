@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Ints, Ragged
-from kaldi_dur.kaldi.lang import POSITION_SUFFIXES
+from kaldi_dur.kaldi.lang.folder import POSITION_SUFFIXES
 from kaldi_dur.lattice.contexts import WordContexts
 from kaldi_dur.models.hierarchy.grammar import Grammar, Node, Parse
 from kaldi_dur.models.hierarchy.layers import Layer, Means
 from kaldi_dur.models.hierarchy.trees import distinct_forms
+from kaldi_dur.util.arrays import Doubles, Ints, Ragged
 
 
 def _tokens(parses: Sequence[Parse], depth: int, index: Ints) -> tuple[list[Node], Ints]:

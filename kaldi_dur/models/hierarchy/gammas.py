@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Ints
+from kaldi_dur.files.storage import State, require
 from kaldi_dur.models.hierarchy.layers import BACK_OFF_TOKENS, require_positive
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import Doubles, Ints
 
 # Bounds the shape at about 500, for durations that never vary.
 _LEAST_GAP = 1e-3

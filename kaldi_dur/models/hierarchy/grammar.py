@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import Bools
+from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.contexts import PhoneFlag, WordContexts
 from kaldi_dur.models.hierarchy.morphs import Morph, Morphs, Pronunciation
 from kaldi_dur.models.phones.phone_set import PhoneSet
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import Bools
 
 WORD = "word"
 _PLAIN_MORPH = "root"

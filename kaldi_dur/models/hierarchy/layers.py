@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import AnyArray, Doubles, Ints, Ragged, offsets_of
+from kaldi_dur.files.storage import State, require
 from kaldi_dur.models.hierarchy.grammar import Node
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import AnyArray, Doubles, Ints, Ragged, offsets_of
 
 # A pattern's back-off estimate counts as this many tokens of its own.
 BACK_OFF_TOKENS = 10.0

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from kaldi_dur.arrays import Bools, Doubles, Offsets, PathLike, Ragged
 from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.files.storage import State, require
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import ContextSpec, WordContexts
 from kaldi_dur.lattice.expansion import Expansion
 from kaldi_dur.models.hierarchy.fitting import fit_layers
@@ -24,7 +24,7 @@ from kaldi_dur.models.hierarchy.trees import Level, Normaliser
 from kaldi_dur.models.phones.examples import utterance_contexts
 from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.models.protocols import CostPart
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import Bools, Doubles, Offsets, PathLike, Ragged
 
 log = logging.getLogger(__name__)
 

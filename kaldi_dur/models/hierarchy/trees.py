@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Ints, Offsets
 from kaldi_dur.lattice.contexts import WordContexts
 from kaldi_dur.models.hierarchy.grammar import Grammar, Parse
 from kaldi_dur.models.hierarchy.layers import Layer, shares_of
 from kaldi_dur.models.hierarchy.morphs import Pronunciation
+from kaldi_dur.util.arrays import Doubles, Ints, Offsets
 
 # A pronunciation, and whether a pause follows it.
 Form = tuple[Pronunciation, bool]

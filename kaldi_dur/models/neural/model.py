@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import AnyArray, Doubles, Floats, Ints, offsets_of
+from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts, columns_within
-from kaldi_dur.lazy import fields_of, lazy
 from kaldi_dur.models.distributions import OUTLIER_SHARE
 from kaldi_dur.models.neural.network import forward
 from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.models.terms import Term, Terms, phone_values
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import AnyArray, Doubles, Floats, Ints, offsets_of
+from kaldi_dur.util.lazy import fields_of, lazy
 
 # The compiled loop wants each layer's width to be a multiple of this, as net.h says.
 _WIDTH_STEP = 16

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kaldi_dur.arrays import AnyArray
+from kaldi_dur.util.arrays import AnyArray
 
 
 def initial_layers(sizes: Sequence[int], rng: np.random.Generator) -> list[AnyArray]:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_dur import _native
-from kaldi_dur.arrays import AnyArray, Doubles, Floats, Ints, Offsets, Ragged, offsets_of
-from kaldi_dur.lazy import fields_of, lazy
+from kaldi_dur.files.storage import State, require
 from kaldi_dur.models.terms import Term
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import AnyArray, Doubles, Floats, Ints, Offsets, Ragged, offsets_of
+from kaldi_dur.util.lazy import fields_of, lazy
 
 # Model files hold keys, so these two constants are part of the format. keyed.h has them too.
 _MULTIPLIER = -0x61C8864680B583EB

@@ -10,14 +10,14 @@ from functools import cache
 import numpy as np
 
 from kaldi_dur import _native
-from kaldi_dur.arrays import Doubles, Ints, Offsets
+from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts, WordContexts
 from kaldi_dur.lattice.expansion import Expansion
-from kaldi_dur.lazy import lazy
 from kaldi_dur.models.penalties.keyed import KeyedValues, mixed, sequence_keys
 from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.models.terms import Term, Terms, phone_values, word_values
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import Doubles, Ints, Offsets
+from kaldi_dur.util.lazy import lazy
 
 # A feature is a set of fields: phones by offset, the same without stress and word position, and
 # the duration's bucket.

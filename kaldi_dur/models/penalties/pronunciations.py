@@ -14,17 +14,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Ints, Ragged
 from kaldi_dur.corpus.aligned import Corpus
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.files.storage import State
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneFlag, WordContexts
 from kaldi_dur.lattice.expansion import Expansion
-from kaldi_dur.lazy import lazy
 from kaldi_dur.models.penalties.keyed import KeyedValues, mixed, sequence_keys
 from kaldi_dur.models.phones.examples import utterance_contexts
 from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.models.terms import Term, Terms, word_values
-from kaldi_dur.storage import State
+from kaldi_dur.util.arrays import Doubles, Ints, Ragged
+from kaldi_dur.util.lazy import lazy
 
 _SPEC = ContextSpec(words=True)
 # What follows a word.

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles
+from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.contexts import ContextSpec, WordContexts
 from kaldi_dur.lattice.expansion import Expansion
 from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.models.terms import Terms, word_values
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import Doubles
 
 
 @dataclass(frozen=True, eq=False)

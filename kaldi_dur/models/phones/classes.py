@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.textfile import read_fields
+from kaldi_dur.kaldi.io.textfile import read_fields
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import PhoneFlag
 from kaldi_dur.models.phones.ipa import ipa_classes
 from kaldi_dur.models.phones.phone_set import PhoneSet
+from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_dur.arrays import Ints
 from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.lattice.contexts import (
     ContextSpec,
@@ -17,6 +16,7 @@ from kaldi_dur.lattice.contexts import (
     sequence_contexts,
 )
 from kaldi_dur.models.phones.phone_set import PhoneSet
+from kaldi_dur.util.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)

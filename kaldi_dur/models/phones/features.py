@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import Floats, Ints
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts, PhoneFlag
 from kaldi_dur.models.phones.phone_set import PhoneSet
+from kaldi_dur.util.arrays import Floats, Ints
 
 FEATURE_GROUPS = ("phone", "classes", "stress", "word", "syllable", "edges")
 RAW = -1

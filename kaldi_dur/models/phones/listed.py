@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from kaldi_dur.arrays import PathLike
-from kaldi_dur.kaldi.lang import Lang, as_lang
-from kaldi_dur.kaldi.listed_lang import ListedLang
+from kaldi_dur.intervals.listed_lang import ListedLang
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.lattice.contexts import PhoneFlag
 from kaldi_dur.models.model import DurationModel
+from kaldi_dur.util.arrays import PathLike
 
 
 def lang_or_phone_list(

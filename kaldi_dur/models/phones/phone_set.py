@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from kaldi_dur.arrays import Bools, Ints
-from kaldi_dur.kaldi.symbols import MAX_PHONES
+from kaldi_dur.files.storage import State, require
+from kaldi_dur.kaldi.io.symbols import MAX_PHONES
 from kaldi_dur.lattice.contexts import PhoneFlag
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import Bools, Ints
 
 # Groups of phones by name.
 Classes = Mapping[str, Sequence[int]]

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles
+from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts
 from kaldi_dur.models.distributions import RoundedNormals, shortest_duration
 from kaldi_dur.models.phones.features import Features
 from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.models.tree.regression import RegressionTree, grow_tree
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import Doubles
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_dur import _native
-from kaldi_dur.arrays import Bools, Doubles, Ints, Offsets
+from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts
 from kaldi_dur.models.phones.features import Features
-from kaldi_dur.storage import State, require
+from kaldi_dur.util.arrays import Bools, Doubles, Ints, Offsets
 
 LEAF = -1
 # The places in a node's row. While the tree grows, its feature's number follows them.

@@ -8,14 +8,14 @@ from dataclasses import replace
 from kaldi_dur.costs.arcs import cost_names
 from kaldi_dur.evaluation.candidates import ACOUSTIC
 from kaldi_dur.evaluation.grid import warn_if_unusual
-from kaldi_dur.kaldi.folders import read_decode_dir
+from kaldi_dur.kaldi.exp.folders import read_decode_dir
 from kaldi_dur.models.learned_from import LearnedFrom
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.pipeline.confidence import learn_confidence
+from kaldi_dur.pipeline.fit.features import length_traits, summed_lengths, summed_penalties
 from kaldi_dur.pipeline.fit.forecasting import weigh
 from kaldi_dur.pipeline.fit.inputs import Inputs
-from kaldi_dur.pipeline.fit.learning import all_penalties, held_out_shards, transcribed_utterances
-from kaldi_dur.pipeline.fit.traits import length_traits, summed_lengths, summed_penalties
+from kaldi_dur.pipeline.fit.steps import all_penalties, held_out_shards, transcribed_utterances
 from kaldi_dur.pipeline.fit.weighing import HeldOut
 from kaldi_dur.pipeline.fit.workspace import Workspace
 

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import AnyArray, Bools, Doubles
 from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import ACOUSTIC, WORD_PENALTY
 from kaldi_dur.models.forecast import Forecast
+from kaldi_dur.pipeline.fit.features import TIMING_TRAITS
 from kaldi_dur.pipeline.fit.folds import Folds
-from kaldi_dur.pipeline.fit.traits import TIMING_TRAITS
 from kaldi_dur.pipeline.fit.weighing import HeldOut
 from kaldi_dur.pipeline.penalties.shards import GRAPH
+from kaldi_dur.util.arrays import AnyArray, Bools, Doubles
 
 TIMING = (
     "dur_scale",

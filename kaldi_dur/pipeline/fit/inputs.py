@@ -8,20 +8,20 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.corpus.aligned import Corpus, read_corpus
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.references import References
 from kaldi_dur.evaluation.grid import SearchRange
-from kaldi_dur.kaldi.datadir import read_utt2spk
-from kaldi_dur.kaldi.folders import System, decode_system
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattice_sources import count_jobs
-from kaldi_dur.kaldi.textfile import keyed_lines, split_fields
+from kaldi_dur.kaldi.data.datadir import read_utt2spk
+from kaldi_dur.kaldi.exp.folders import System, decode_system
+from kaldi_dur.kaldi.io.textfile import keyed_lines, split_fields
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.sources import count_jobs
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
+from kaldi_dur.models.from_alignments import check_same_frames
 from kaldi_dur.models.model import check_frame_shifts
 from kaldi_dur.models.options import TrainingOptions
-from kaldi_dur.models.training import check_same_frames
+from kaldi_dur.util.arrays import PathLike, Seconds
 
 log = logging.getLogger(__name__)
 

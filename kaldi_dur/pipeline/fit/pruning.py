@@ -14,7 +14,7 @@ import numpy as np
 
 from kaldi_dur.errors import UtteranceError
 from kaldi_dur.evaluation.grid import Point
-from kaldi_dur.kaldi.lattices import Lattice
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneFlag
 from kaldi_dur.lattice.expansion import Expander
 from kaldi_dur.lattice.search import prune_by_costs, scoring_costs

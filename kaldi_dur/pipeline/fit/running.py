@@ -10,20 +10,20 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from kaldi_dur.arrays import PathLike, Seconds
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.grid import Grid, SearchRange
-from kaldi_dur.kaldi.lang import Lang, as_lang
+from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.options import TrainingOptions
-from kaldi_dur.pipeline.fit import learning
+from kaldi_dur.pipeline.fit import steps
 from kaldi_dur.pipeline.fit.assembly import assemble
 from kaldi_dur.pipeline.fit.inputs import DEFAULT_FOLDS, DEFAULT_OPTIONS, Inputs
 from kaldi_dur.pipeline.fit.workspace import Workspace
-from kaldi_dur.progress import progress
-from kaldi_dur.workers import ordered_map
+from kaldi_dur.util.arrays import PathLike, Seconds
+from kaldi_dur.util.progress import progress
+from kaldi_dur.util.workers import ordered_map
 
 log = logging.getLogger(__name__)
 
@@ -40,16 +40,14 @@ class Step(NamedTuple):
 def _learning_steps(inputs: Inputs) -> list[Step]:
     if inputs.folds < 2:
         raise InputError("--folds starts from 2")
-    models, transcribed = inputs.folds + 1, learning.transcribed_jobs(inputs)
+    models, transcribed = inputs.folds + 1, steps.transcribed_jobs(inputs)
     return [
-        Step("setup", "making folds and tuning the baseline", 1, learning.make_setup),
-        Step("paths", "finding the best paths", len(inputs.lattice_jobs), learning.find_paths),
-        Step("durations", "learning durations", models, learning.learn_durations),
-        Step("errors", "collecting the errors", transcribed, learning.collect_errors),
-        Step("background", "learning from further lattices, if any", 1, learning.learn_background),
-        Step(
-            "penalties", "learning from each fold's errors", models, learning.learn_fold_penalties
-        ),
+        Step("setup", "making folds and tuning the baseline", 1, steps.make_setup),
+        Step("paths", "finding the best paths", len(inputs.lattice_jobs), steps.find_paths),
+        Step("durations", "learning durations", models, steps.learn_durations),
+        Step("errors", "collecting the errors", transcribed, steps.collect_errors),
+        Step("background", "learning from further lattices, if any", 1, steps.learn_background),
+        Step("penalties", "learning from each fold's errors", models, steps.learn_fold_penalties),
     ]
 
 

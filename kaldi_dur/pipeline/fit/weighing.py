@@ -13,7 +13,6 @@ from functools import cached_property
 
 import numpy as np
 
-from kaldi_dur.arrays import Bools, Doubles, Ints, Ragged, offsets_of
 from kaldi_dur.corpus.references import References
 from kaldi_dur.evaluation.candidates import ACOUSTIC, WORD_PENALTY, Candidates
 from kaldi_dur.evaluation.grid import Point, SearchRange, round_lmwt
@@ -21,6 +20,7 @@ from kaldi_dur.lattice.search import Graphs
 from kaldi_dur.pipeline.penalties.objective import MarkedLattices, minimise, whitening
 from kaldi_dur.pipeline.penalties.priors import first_pass_weights, precisions
 from kaldi_dur.pipeline.penalties.shards import GRAPH, Shard
+from kaldi_dur.util.arrays import Bools, Doubles, Ints, Ragged, offsets_of
 
 _ITERATIONS = 25
 # Costs are multiplied by this when errors are expected, so that the best path dominates.

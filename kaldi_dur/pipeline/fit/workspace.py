@@ -9,10 +9,10 @@ from pathlib import Path
 
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.grid import Point
+from kaldi_dur.files.storage import State, loaded_state, save_state
 from kaldi_dur.models.model import DurationModel, load_model
 from kaldi_dur.models.penalties.model import LearnedPenalties
 from kaldi_dur.pipeline.fit.folds import Folds
-from kaldi_dur.storage import State, loaded_state, save_state
 
 _KIND, _VERSION = "fit step", 1
 

@@ -10,15 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_dur.arrays import Bools, Floats, Ints, Offsets, PathLike, Ragged
 from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.arcs import ArcCosts, cost_names
 from kaldi_dur.evaluation.arc_errors import least_errors
 from kaldi_dur.evaluation.candidates import Entry
 from kaldi_dur.evaluation.grid import Point
-from kaldi_dur.kaldi.folders import System, read_decode_dir
-from kaldi_dur.kaldi.lattices import Lattice
-from kaldi_dur.kaldi.textfile import checksum
+from kaldi_dur.kaldi.exp.folders import System, read_decode_dir
+from kaldi_dur.kaldi.io.textfile import checksum
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.lattice.search import Graphs, best_path, keep_arcs, scoring_costs
 from kaldi_dur.models.adaptation.personal import PersonalModels
@@ -27,6 +26,7 @@ from kaldi_dur.models.penalties.model import PenaltyFeatures
 from kaldi_dur.models.penalties.word_lengths import WordLengths
 from kaldi_dur.pipeline.penalties.objective import MARGIN, MarkedLattices, error_marks
 from kaldi_dur.pipeline.penalties.shards import GRAPH, PenaltyUses, Shard
+from kaldi_dur.util.arrays import Bools, Floats, Ints, Offsets, PathLike, Ragged
 
 log = logging.getLogger(__name__)
 

@@ -8,14 +8,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from kaldi_dur.arrays import PathLike
 from kaldi_dur.corpus.references import References
 from kaldi_dur.corpus.tally import Tally
 from kaldi_dur.errors import InputError, UtteranceError
 from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import Candidates, Entry
 from kaldi_dur.evaluation.grid import Point
-from kaldi_dur.kaldi.folders import System, read_decode_dir
+from kaldi_dur.kaldi.exp.folders import System, read_decode_dir
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.model import LearnedPenalties
 from kaldi_dur.pipeline.penalties.collecting import (
@@ -25,13 +24,14 @@ from kaldi_dur.pipeline.penalties.collecting import (
     sampled_keys,
     transcribed_keys,
 )
-from kaldi_dur.pipeline.penalties.learning import (
+from kaldi_dur.pipeline.penalties.mmi import (
     TRAINING_STRENGTHS,
     Shards,
     learn_penalties,
     penalty_features,
 )
-from kaldi_dur.progress import progress
+from kaldi_dur.util.arrays import PathLike
+from kaldi_dur.util.progress import progress
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_dur.arrays import AnyArray, Bools, Doubles, Ints
 from kaldi_dur.lattice.search import Graphs, Shape
+from kaldi_dur.util.arrays import AnyArray, Bools, Doubles, Ints
 
 MARGIN = 1.0
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles
 from kaldi_dur.evaluation.candidates import ACOUSTIC, WORD_PENALTY
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.pipeline.penalties.shards import GRAPH
+from kaldi_dur.util.arrays import Doubles
 
 # The standard deviation of a Gaussian prior on each weight, in units of graph cost. A weight stays
 # near its start until enough errors speak against that.

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_dur.arrays import Doubles, Floats, Ints, Offsets, PathLike, Ragged, offsets_of
+from kaldi_dur.files.storage import State, loaded_state, save_state
 from kaldi_dur.lattice.search import Graphs
 from kaldi_dur.models.penalties.model import LearnedPenalties
 from kaldi_dur.pipeline.penalties.objective import MarkedLattices
-from kaldi_dur.storage import State, loaded_state, save_state
+from kaldi_dur.util.arrays import Doubles, Floats, Ints, Offsets, PathLike, Ragged, offsets_of
 
 GRAPH = "graph_scale"
 """The column of the lattices' own graph costs."""

@@ -10,8 +10,8 @@ import pytest
 
 from kaldi_dur.corpus.aligned import read_corpus
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.folders import read_decode_dir
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.exp.folders import read_decode_dir
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.search import best_path
 from kaldi_dur.models.adaptation.fitting import adapt
 from kaldi_dur.models.adaptation.personal import PersonalModels

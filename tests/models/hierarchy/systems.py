@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from kaldi_dur.corpus.aligned import Corpus, read_corpus
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.transition_model import PhoneSequence
+from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import ContextSpec, sequence_contexts
 from kaldi_dur.models.hierarchy import Hierarchy
 from kaldi_dur.models.phones.classes import build_phone_set

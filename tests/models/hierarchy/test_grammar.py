@@ -2,7 +2,7 @@ import pytest
 
 from kaldi_dur.corpus.aligned import read_corpus
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.lang import Lang
+from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.models.hierarchy import Hierarchy
 from kaldi_dur.models.hierarchy.morphs import read_morphs
 from kaldi_dur.models.phones.classes import build_phone_set

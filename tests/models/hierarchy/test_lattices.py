@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattices import read_lattices
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from kaldi_dur.lattice.contexts import sequence_contexts
 from kaldi_dur.models.hierarchy import Hierarchy, hierarchy_of
 from kaldi_dur.models.model import load_model

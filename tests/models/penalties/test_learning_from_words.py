@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from kaldi_dur import TrainingOptions, Weights, load_model, rescore, score, train
-from kaldi_dur.arrays import Ragged
 from kaldi_dur.corpus.aligned import Corpus
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.kaldi.lattices import read_lattices
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from kaldi_dur.lattice.contexts import WordContexts
 from kaldi_dur.models.penalties.pronunciations import Pronunciations
+from kaldi_dur.util.arrays import Ragged
 from tests.brute_force import random_lattice, toy_segments
 from tests.rescoring.test_exactness import contexts, paths_by_content, rescored
 from tests.toy import Toy, lattice_text, write_jobs, write_lines

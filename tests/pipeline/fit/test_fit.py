@@ -8,7 +8,7 @@ import pytest
 
 import kaldi_dur
 from kaldi_dur import Weights, default_weights, fit, load_model, rescore, score
-from kaldi_dur.kaldi.options import option_name
+from kaldi_dur.kaldi.io.options import option_name
 from kaldi_dur.pipeline.fit import folds
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
 

@@ -10,12 +10,12 @@ from kaldi_dur.corpus.aligned import read_corpus
 from kaldi_dur.corpus.references import References
 from kaldi_dur.evaluation.arc_errors import least_errors
 from kaldi_dur.evaluation.grid import Point
-from kaldi_dur.kaldi.folders import decode_system, read_decode_dir
-from kaldi_dur.kaldi.lang import Lang
-from kaldi_dur.pipeline.fit.traits import keyed_traits, summed_penalties
-from kaldi_dur.pipeline.penalties import collecting, learning
+from kaldi_dur.kaldi.exp.folders import decode_system, read_decode_dir
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.pipeline.fit.features import keyed_traits, summed_penalties
+from kaldi_dur.pipeline.penalties import collecting, mmi
 from kaldi_dur.pipeline.penalties.from_decode import TranscribedDecode
-from kaldi_dur.pipeline.penalties.learning import TRAINING_STRENGTHS, PenaltyObjective
+from kaldi_dur.pipeline.penalties.mmi import TRAINING_STRENGTHS, PenaltyObjective
 from kaldi_dur.pipeline.penalties.shards import Shard
 
 
@@ -39,7 +39,7 @@ def test_many_shards_on_disk_give_the_penalties_of_one_in_memory(toy, trained, m
     decode = decode_of(toy, "train")
     whole = decode.penalties(trained(), True).phone_penalties
     monkeypatch.setattr(collecting, "_SHARD_CONTEXTS", 2000)
-    monkeypatch.setattr(learning, "_BYTES_HELD", 0)
+    monkeypatch.setattr(mmi, "_BYTES_HELD", 0)
     split = decode.penalties(trained(), True).phone_penalties
     assert np.abs(whole.values).max() > 0.02
     assert np.linalg.norm(split[whole.keys] - whole.values) < 0.05 * np.linalg.norm(whole.values)
@@ -47,7 +47,7 @@ def test_many_shards_on_disk_give_the_penalties_of_one_in_memory(toy, trained, m
 
 def test_a_shard_costs_what_rescoring_does_and_sums_of_traits_are_exact(toy, trained, tmp_path):
     model, decode = trained(), decode_of(toy, "dev")
-    lang, features = decode.references.lang, learning.penalty_features(model, False)
+    lang, features = decode.references.lang, mmi.penalty_features(model, False)
     parts = keyed_traits(lang, read_corpus(lang, toy.ali), model.phones, features)
     parts["learned"] = decode.penalties(model, False)
     weights = dict(zip(parts, np.random.default_rng(0).normal(size=len(parts)), strict=True))

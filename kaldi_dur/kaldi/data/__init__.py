@@ -1,0 +1,1 @@
+"""Data folders: transcripts, speakers, segments and audio."""

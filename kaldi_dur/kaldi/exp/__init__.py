@@ -1,0 +1,1 @@
+"""Experiment folders: their jobs, alignments, transition model and tree."""

@@ -1,0 +1,1 @@
+"""Kaldi's streams, tables and basic objects, and the text files that people type."""

@@ -1,0 +1,127 @@
+"""OpenFst's binary files with standard arcs, as `fstcompile` and `arpa2fst` write them."""
+
+from __future__ import annotations
+
+import struct
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kaldi_dur.kaldi.io.objects import shown
+from kaldi_dur.kaldi.io.streams import ByteReader
+from kaldi_dur.util.arrays import AnyArray
+
+MAGIC = struct.pack("<i", 2125659606)
+MAX_SIZE = 2_000_000
+_ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
+_CONST_STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "V8")])
+_SYMBOL_TABLE_MAGIC = struct.pack("<i", 2125658996)
+_INPUT_SYMBOLS_FLAG = 1
+_OUTPUT_SYMBOLS_FLAG = 2
+_ALIGNED_FLAG = 4
+
+
+class Fst(NamedTuple):
+    start: int
+    finals: list[float]
+    arcs: list[AnyArray]
+    """For each state, records of input, output, cost and target."""
+
+
+class _Header(NamedTuple):
+    kind: bytes
+    arc_type: bytes
+    version: int
+    flags: int
+    properties: int
+    start: int
+    num_states: int
+    num_arcs: int
+
+
+def _header(source: ByteReader) -> _Header:
+    if source.read(4) != MAGIC:
+        raise ValueError("not an OpenFst file")
+    return _Header(_string(source), _string(source), *_unpack(source, "<iiQqqq"))
+
+
+def parse_fst(source: ByteReader) -> Fst:
+    """A vector or const FST. Raises ValueError if it is malformed or too large."""
+    kind, arc_type, version, flags, _, start, num_states, num_arcs = _header(source)
+    if arc_type != b"standard":
+        raise ValueError(f"its arcs are {shown(arc_type)}, not 'standard'")
+    packed = kind == b"const" and version > 1 and not flags & _ALIGNED_FLAG
+    if kind != b"vector" and not packed:
+        raise ValueError("convert it with: fstconvert --fst_type=vector")
+    _check_size(num_states)
+    for flag in (_INPUT_SYMBOLS_FLAG, _OUTPUT_SYMBOLS_FLAG):
+        if flags & flag:
+            _symbol_table(source)
+    if packed:
+        finals, arcs = _const_states(source, num_states, num_arcs)
+    else:
+        finals, arcs = _vector_states(source, num_states)
+    if not 0 <= start < len(finals):
+        raise ValueError("it has no start state")
+    every = np.concatenate(arcs)
+    if ((every["target"] < 0) | (every["target"] >= len(finals))).any():
+        raise ValueError("an arc leads to a state that does not exist")
+    if not all(cost > -np.inf for cost in finals + every["cost"].tolist()):
+        raise ValueError("a weight is NaN or minus infinity")
+    return Fst(start, finals, arcs)
+
+
+def _unpack(source: ByteReader, layout: str) -> tuple[Any, ...]:
+    return struct.unpack(layout, source.read(struct.calcsize(layout)))
+
+
+def _string(source: ByteReader) -> bytes:
+    return source.read(*_unpack(source, "<i"))
+
+
+def _check_size(count: int) -> None:
+    if count > MAX_SIZE:
+        raise ValueError(f"it has over {MAX_SIZE} states or arcs, the decoder's limit")
+
+
+def _symbol_table(source: ByteReader) -> dict[int, str]:
+    if source.read(4) != _SYMBOL_TABLE_MAGIC:
+        raise ValueError("its symbol table is damaged")
+    _string(source)  # the table's name
+    _, size = _unpack(source, "<qq")  # the next free number, and the count
+    symbols = {}
+    for _ in range(size):
+        name = _string(source).decode("utf-8", "surrogateescape")
+        symbols[_unpack(source, "<q")[0]] = name
+    return symbols
+
+
+def parse_output_symbols(source: ByteReader) -> dict[int, str]:
+    """The output symbols of an FST of any type; empty if it has none. Only its head is read."""
+    flags = _header(source).flags
+    if flags & _INPUT_SYMBOLS_FLAG:
+        _symbol_table(source)
+    return _symbol_table(source) if flags & _OUTPUT_SYMBOLS_FLAG else {}
+
+
+def _vector_states(source: ByteReader, count: int) -> tuple[list[float], list[AnyArray]]:
+    finals: list[float] = []
+    arcs, total = [], 0
+    # An FST that was written to a pipe may not know its size.
+    while source.peek(1) if count == -1 else len(finals) < count:
+        final, size = _unpack(source, "<fq")
+        total += size
+        _check_size(max(total, len(finals)))
+        finals.append(final)
+        arcs.append(np.frombuffer(source.read(size * _ARC.itemsize), _ARC))
+    return finals, arcs
+
+
+def _const_states(source: ByteReader, count: int, size: int) -> tuple[list[float], list[AnyArray]]:
+    _check_size(size)
+    states = np.frombuffer(source.read(count * _CONST_STATE.itemsize), _CONST_STATE)
+    arcs = np.frombuffer(source.read(size * _ARC.itemsize), _ARC)
+    ends = np.cumsum(states["arcs"], dtype=np.int64)
+    if (ends - states["arcs"] != states["first"]).any() or states["arcs"].sum() != size:
+        raise ValueError("its states do not account for its arcs")
+    return states["final"].tolist(), np.split(arcs, ends[:-1])

@@ -1,0 +1,57 @@
+"""Symbol tables: `words.txt` and `phones.txt`."""
+
+from __future__ import annotations
+
+import re
+
+from kaldi_dur.errors import InputError
+from kaldi_dur.kaldi.io.textfile import read_fields, read_text
+from kaldi_dur.util.arrays import PathLike
+
+MAX_PHONES = 100_000
+_MAX_SYMBOL_ID = 2**31 - 1
+_PLAIN_SYMBOL = re.compile(r"^([^\s\ufeff]+)[ \t]([0-9]{1,9})$", re.MULTILINE)
+
+
+def read_symbols(path: PathLike) -> dict[int, str]:
+    """A symbol table such as `words.txt`, by id."""
+    # A word list is long, and nearly always exactly as Kaldi wrote it.
+    text = read_text(path)
+    symbols = {int(digits): name for name, digits in _PLAIN_SYMBOL.findall(text)}
+    if text.endswith("\n") and len(symbols) == text.count("\n"):
+        return symbols
+    return _read_typed_symbols(path)
+
+
+def _read_typed_symbols(path: PathLike) -> dict[int, str]:
+    symbols: dict[int, str] = {}
+    for number, fields in read_fields(path):
+        digits = fields[-1]
+        if len(fields) != 2 or not (digits.isascii() and digits.isdigit()):
+            raise InputError(f"{path}, line {number}: expected a symbol and its number")
+        if not is_number(digits) or int(digits) > _MAX_SYMBOL_ID:
+            raise InputError(f"{path}, line {number}: its number is over the limit of 2^31 - 1")
+        if symbols.setdefault(int(digits), fields[0]) != fields[0]:
+            raise InputError(f"{path}, line {number}: number {digits} is used twice")
+    if not symbols:
+        raise InputError(f"{path}: no symbols")
+    return symbols
+
+
+def is_number(field: str) -> bool:
+    return field.isascii() and field.isdigit() and len(field) <= 10
+
+
+def read_phones(path: PathLike) -> dict[int, str]:
+    """The real phones of a `phones.txt`: no epsilon, no disambiguation symbols.
+
+    As in Kaldi's check_phones_compatible.sh, those are all the symbols that start with `#`.
+    """
+    phones = {
+        number: name
+        for number, name in read_symbols(path).items()
+        if number and not (name[0] == "#" and len(name) > 1)
+    }
+    if not phones or max(phones) > MAX_PHONES:
+        raise InputError(f"{path}: expected phones with numbers from 1 to {MAX_PHONES}")
+    return phones

@@ -1,0 +1,1 @@
+"""Lang folders, lexicons, and the Vosk models that stand for them."""

@@ -1,0 +1,112 @@
+"""Traits of words and phones that a recogniser's errors follow, such as being common or short.
+
+A penalty for one word needs many errors on that word. A trait has one weight for all words, so an
+hour of speech is enough to set it. Each trait is a table of costs, and the weighted tables are
+summed into the model's own, so they add nothing to the time that rescoring takes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from kaldi_dur.corpus.aligned import Corpus
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.lattice.contexts import PhoneFlag
+from kaldi_dur.models.model import DurationModel
+from kaldi_dur.models.penalties.keyed import NO_VALUES, KeyedValues, sequence_keys
+from kaldi_dur.models.penalties.model import LearnedPenalties, PenaltyFeatures
+from kaldi_dur.models.penalties.word_lengths import WordLengths
+from kaldi_dur.models.phones.examples import phones_in_context, utterance_contexts
+from kaldi_dur.models.phones.phone_set import PhoneSet
+from kaldi_dur.util.arrays import Doubles, Offsets, Ragged
+
+TIMING_TRAITS = ("tempo", "tempo_squared")
+_COUNTED_TEMPLATES = {"phone_count": "p0", "pair_count": "p0 p1", "triple_count": "p-1 p0 p1"}
+# Counts are scaled to this many phones, so that a weight means the same for any amount of speech.
+_NOMINAL_PHONES = 40_000
+_MAX_COUNTED_PHONES = 1_000_000
+_LONGEST_WORD_PHONES = 16
+# In phones of mean length.
+_LONGEST_WORD_TIME = 32
+
+
+def _log_counts(keys: Offsets, scale: float) -> KeyedValues:
+    distinct, counts = np.unique(keys, return_counts=True)
+    return KeyedValues.of(distinct, np.log1p(scale * counts))
+
+
+def _log_variants(lang: Lang) -> KeyedValues:
+    """A word with more pronunciations has more chances to fit speech that is not its own."""
+    words = [set(variants) for variants in lang.pronunciations.values() if len(set(variants)) > 1]
+    rows = Ragged.from_rows(variant for variants in words for variant in variants)
+    counts = np.array([len(variants) for variants in words for _ in variants], float)
+    keys, first = np.unique(sequence_keys(rows), return_index=True)
+    return KeyedValues.of(keys, np.log(counts[first]))
+
+
+def keyed_traits(
+    lang: Lang, corpus: Corpus, phones: PhoneSet, features: PenaltyFeatures
+) -> dict[str, LearnedPenalties]:
+    """The traits that are looked up as penalties are: how common a phone, a pair, a triple or a
+    word is in `corpus`, whether a phone is a syllable's nucleus, and a word's variants."""
+    corpus = corpus.sample(_MAX_COUNTED_PHONES, seed=0)
+    contexts = phones_in_context(corpus, phones, features.spec).contexts
+    keys = dict(zip(features.templates, features.phone_keys(contexts).T, strict=True))
+    scale = _NOMINAL_PHONES / len(contexts)
+    by_phone = {name: _log_counts(keys[used], scale) for name, used in _COUNTED_TEMPLATES.items()}
+    nuclei = np.unique(keys["p0"][phones.having(PhoneFlag.NUCLEUS)[contexts.phone()]])
+    by_phone["syllables"] = KeyedValues.of(nuclei, np.ones(len(nuclei)))
+    by_word = {}
+    if features.with_words:
+        found = (words for _, words in utterance_contexts(corpus, phones, features.spec))
+        said = [features.word_keys(words) for words in found if words is not None]
+        by_word = {"word_count": _log_counts(np.concatenate(said), scale)}
+        by_word["variants"] = _log_variants(lang)
+    return {
+        **{name: LearnedPenalties(features, table, NO_VALUES) for name, table in by_phone.items()},
+        **{name: LearnedPenalties(features, NO_VALUES, table) for name, table in by_word.items()},
+    }
+
+
+def length_traits(model: DurationModel) -> dict[str, WordLengths]:
+    """The traits of a word's length. Its tempo is the log of its phones' mean length, over that of
+    all phones. There are none if the phones do not mark where words end."""
+    if not model.phones.having(PhoneFlag.WORD_END).any():
+        return {}
+    shape = (_LONGEST_WORD_PHONES + 1, round(_LONGEST_WORD_TIME * model.mean_frames) + 1)
+    phones, frames = np.indices(shape).clip(1)
+    tempo = np.log(frames / (phones * model.mean_frames))
+    tables = {
+        "one_phone": phones == 1,
+        "two_phones": phones == 2,
+        "log_phones": np.log(phones),
+        "tempo": tempo,
+        "tempo_squared": tempo**2,
+    }
+    return {name: WordLengths(table.astype(np.float64)) for name, table in tables.items()}
+
+
+def _summed_table(terms: Iterable[tuple[KeyedValues, float]]) -> KeyedValues:
+    terms = [(table, weight) for table, weight in terms if weight]
+    keys = np.unique(np.concatenate([NO_VALUES.keys, *(table.keys for table, _ in terms)]))
+    total: Doubles = np.zeros(len(keys))
+    for table, weight in terms:
+        total += weight * table[keys]
+    return KeyedValues.of(keys, total)
+
+
+def summed_penalties(
+    parts: Mapping[str, LearnedPenalties], weights: Mapping[str, float]
+) -> LearnedPenalties:
+    """One part that costs what the weighted `parts` do together. They must share their features."""
+    return LearnedPenalties(
+        next(iter(parts.values())).features,
+        _summed_table((part.phone_penalties, weights[name]) for name, part in parts.items()),
+        _summed_table((part.word_penalties, weights[name]) for name, part in parts.items()),
+    )
+
+
+def summed_lengths(parts: Mapping[str, WordLengths], weights: Mapping[str, float]) -> WordLengths:
+    return WordLengths(np.sum([weights[name] * part.table for name, part in parts.items()], axis=0))

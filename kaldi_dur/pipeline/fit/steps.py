@@ -1,0 +1,221 @@
+"""The steps of `fit` that learn: first the durations, then the penalties, for each fold and for
+the final model. Each takes the number of its job, from 1."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from kaldi_dur.corpus.aligned import Corpus, join_corpora, load_examples
+from kaldi_dur.corpus.tally import Tally
+from kaldi_dur.errors import InputError, UtteranceError
+from kaldi_dur.evaluation.baseline import fair_baseline
+from kaldi_dur.evaluation.candidates import Candidates, Entry
+from kaldi_dur.kaldi.exp.folders import read_decode_dir
+from kaldi_dur.kaldi.exp.jobs import job_files, refuse_repeats
+from kaldi_dur.models.from_alignments import fit_model
+from kaldi_dur.models.penalties.model import LearnedPenalties, PenaltyFeatures
+from kaldi_dur.models.phones.classes import build_phone_set
+from kaldi_dur.pipeline.best_paths import lattice_corpus
+from kaldi_dur.pipeline.fit.features import keyed_traits, length_traits
+from kaldi_dur.pipeline.fit.folds import make_folds
+from kaldi_dur.pipeline.fit.inputs import Decode, Inputs
+from kaldi_dur.pipeline.fit.pruning import affordable_beam, within_beam
+from kaldi_dur.pipeline.fit.workspace import Workspace
+from kaldi_dur.pipeline.penalties.collecting import (
+    ShardWriter,
+    arcs_that_matter,
+    sampled_keys,
+    transcribed_keys,
+)
+from kaldi_dur.pipeline.penalties.mmi import (
+    Shards,
+    Strengths,
+    learn_penalties,
+    penalty_features,
+)
+from kaldi_dur.pipeline.penalties.shards import Shard
+
+log = logging.getLogger(__name__)
+
+_FOLD_STRENGTHS = Strengths(phones=45.0, words=8.0)
+# The background is often training speech, on which the recogniser makes too few errors.
+_BACKGROUND_STRENGTHS = Strengths(phones=60.0, words=12.0, first_pass=0.5)
+# A fold's net only has to rank paths about as the final one does, so it may learn from less.
+_MAX_FOLD_PHONES = 500_000
+
+
+def make_setup(inputs: Inputs, work: Workspace, job: int) -> None:
+    """Divide the main lattices into folds, and find their baseline."""
+    references, source = inputs.references, inputs.decode_dir
+    words = {key: len(references.transcripts[key]) for key in transcribed_keys(source, references)}
+    folds = make_folds(words, inputs.folds, inputs.speakers, inputs.recordings, inputs.options.seed)
+    if folds.count < inputs.folds or not sum(words.values()):
+        raise InputError(
+            f"{source}: {len(words)} transcribed utterances are too few for {inputs.folds} folds"
+        )
+    lattices = read_decode_dir(source, inputs.lang)
+    held_out = {key: lattice for _, key, lattice in lattices if key in folds.fold}
+    entries = [Entry.of(key, lattice) for key, lattice in held_out.items()]
+    first_pass = fair_baseline(Candidates.of(entries, references, source), inputs.limits)
+    beam = affordable_beam(inputs, list(held_out.values()), first_pass)
+    if beam is not None:
+        log.info("%s is dense, so only paths within %g of the best are learned from", source, beam)
+    work.save_setup(folds, first_pass, beam)
+
+
+def find_paths(inputs: Inputs, work: Workspace, job: int) -> None:
+    decode, number = inputs.lattice_jobs[job - 1]
+    corpus = lattice_corpus(
+        inputs.lang, decode.system, decode.lattices, work.first_pass, decode.references, number
+    )
+    corpus.save(work.path("paths", job), inputs.lang)
+
+
+def _paths(inputs: Inputs, work: Workspace, decode: Decode) -> Corpus:
+    """Joining the jobs also refuses an utterance that two of them hold."""
+    jobs = [n for n, (owner, _) in enumerate(inputs.lattice_jobs, 1) if owner is decode]
+    parts = {job: load_examples(work.finished("paths", job), inputs.lang) for job in jobs}
+    if len(jobs) > 1:
+        files = job_files(decode.lattices, "lat")
+        refuse_repeats({file: parts[job].keys for file, job in zip(files, jobs, strict=True)})
+    return join_corpora(decode.lattices, list(parts.values()))
+
+
+def _training_speech(inputs: Inputs, work: Workspace) -> Corpus:
+    """Each utterance once, from the best source that has it: alignments, or else the lattices."""
+    sources = [_paths(inputs, work, decode) for decode in inputs.decodes]
+    parts, seen = [], set[str]()
+    for corpus in [inputs.aligned, *sources] if inputs.aligned else sources:
+        parts.append(corpus.take(np.flatnonzero([key not in seen for key in corpus.keys])))
+        seen.update(corpus.keys)
+    return join_corpora(inputs.decode_dir, parts)
+
+
+def fold_of_job(work: Workspace, job: int) -> int | None:
+    """The final model takes longest, so it is the first job."""
+    return None if job == 1 else job - 2
+
+
+def learn_durations(inputs: Inputs, work: Workspace, job: int) -> None:
+    corpus, options, fold = _training_speech(inputs, work), inputs.options, fold_of_job(work, job)
+    # One phone set for all the models, so that they key their penalties alike.
+    phones = build_phone_set(inputs.lang, corpus, options.phone_classes)
+    if fold is not None:
+        corpus = corpus.take(np.flatnonzero([work.folds.of(key) != fold for key in corpus.keys]))
+        corpus = corpus.sample(min(_MAX_FOLD_PHONES, options.max_phones), options.seed)
+    model = fit_model(inputs.lang, corpus, options, inputs.speakers, phones)
+    features = penalty_features(model, with_durations=False)
+    work.save_penalties("traits", fold, keyed_traits(inputs.lang, corpus, phones, features))
+    model.save(work.path("durations", fold))
+
+
+def _features(work: Workspace) -> PenaltyFeatures:
+    """Penalties gain nothing by seeing durations, and blind ones show how much is timing."""
+    return penalty_features(work.model(None), with_durations=False)
+
+
+def collect_errors(inputs: Inputs, work: Workspace, job: int) -> None:
+    """Score each lattice by the model that never saw it. Those in no fold are the background."""
+    decode, number = inputs.lattice_jobs[job - 1]
+    references, first_pass = decode.references, work.first_pass
+    assert references is not None
+    keys = _learnable(inputs, work, decode, warn=number == 1)
+    features, word_lengths = _features(work), length_traits(work.model(None))
+    writers = {
+        fold: ShardWriter(
+            stem=work.folder / f"shard.{job}.{'background' if fold is None else fold}",
+            model=work.model(fold),
+            features=features,
+            system=decode.system,
+            references=references,
+            lmwt=first_pass.lmwt,
+            max_arcs=inputs.max_arcs,
+            word_lengths=word_lengths,
+        )
+        for fold in [None, *range(work.folds.count)]
+    }
+    tally = Tally("not learned from")
+    for file, key, lattice in read_decode_dir(decode.lattices, inputs.lang, number):
+        fold = work.folds.of(key)
+        if key not in keys:
+            continue
+        lattice = within_beam(lattice, first_pass, work.beam)
+        # The transcript may not choose the paths that weights are judged on.
+        kept = arcs_that_matter(references, key, lattice, first_pass) if fold is None else lattice
+        try:
+            tally.succeed(file, key, writers[fold].add(key, kept) if kept else None)
+        except UtteranceError as error:
+            tally.fail(file, key, error)
+    if tally.total:
+        tally.finish(decode.lattices)
+    for writer in writers.values():
+        writer.flush()
+    work.save_shard_list(job, [(fold, f) for fold, writer in writers.items() for f in writer.files])
+
+
+def _learnable(inputs: Inputs, work: Workspace, decode: Decode, warn: bool) -> set[str]:
+    """The utterances of `decode` to collect: all that are held out, and a sample of the rest."""
+    references, keys = decode.references, _paths(inputs, work, decode).keys
+    assert references is not None
+    listed = [key for key in keys if key in references.transcripts]
+    if warn and decode is not inputs.decodes[0]:
+        unlisted = [key for key in keys if key not in references.transcripts]
+        references.report_coverage(listed, unlisted, decode.lattices)
+    held_out = {key for key in listed if key in work.folds.fold}
+    return held_out | sampled_keys(references, listed, decode.lattices, warn)
+
+
+def transcribed_utterances(inputs: Inputs, work: Workspace) -> Iterator[str]:
+    for decode in inputs.decodes:
+        if decode.references is not None:
+            yield from decode.references.transcripts.keys() & _paths(inputs, work, decode).keys
+
+
+def transcribed_jobs(inputs: Inputs) -> int:
+    return sum(decode.references is not None for decode, _ in inputs.lattice_jobs)
+
+
+def learn_background(inputs: Inputs, work: Workspace, job: int) -> None:
+    """Lattices that no fold holds out are learned from once, for all the folds."""
+    files = [file for file, fold in work.shards(transcribed_jobs(inputs)).items() if fold is None]
+    found = {}
+    if files:
+        found["background_scale"] = learn_penalties(
+            Shards(files), _features(work), work.first_pass, _BACKGROUND_STRENGTHS
+        )
+    work.save_penalties("background", None, found)
+
+
+def fixed_penalties(work: Workspace, fold: int | None) -> dict[str, LearnedPenalties]:
+    """What a fold's own penalties are learned on top of."""
+    return work.penalties("traits", fold) | work.penalties("background", None)
+
+
+def learn_fold_penalties(inputs: Inputs, work: Workspace, job: int) -> None:
+    held_out, fold_of_shard = fold_of_job(work, job), work.shards(transcribed_jobs(inputs))
+    fixed: dict[int | None, dict[str, LearnedPenalties]] = {
+        fold: fixed_penalties(work, fold) for fold in range(work.folds.count)
+    }
+
+    def load(file: Path) -> Shard:
+        return Shard.load(file).with_columns(fixed[fold_of_shard[file]])
+
+    files = [file for file, fold in fold_of_shard.items() if fold not in (None, held_out)]
+    found = learn_penalties(Shards(files, load), _features(work), work.first_pass, _FOLD_STRENGTHS)
+    work.save_penalties("penalties", held_out, {"learned_scale": found})
+
+
+def all_penalties(work: Workspace, fold: int | None) -> dict[str, LearnedPenalties]:
+    return fixed_penalties(work, fold) | work.penalties("penalties", fold)
+
+
+def held_out_shards(inputs: Inputs, work: Workspace) -> Iterator[Shard]:
+    """The main lattices, each with every cost of the models that never saw it."""
+    penalties = {fold: all_penalties(work, fold) for fold in range(work.folds.count)}
+    for file, fold in work.shards(len(inputs.decodes[0].jobs)).items():
+        if fold is not None:
+            yield Shard.load(file).with_columns(penalties[fold])

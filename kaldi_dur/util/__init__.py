@@ -1,0 +1,1 @@
+"""Arrays, lazy attributes, progress bars and worker processes."""

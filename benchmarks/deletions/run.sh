@@ -107,7 +107,7 @@ if in_stage 4; then
   done
   for system in contexts_kept contexts_changed; do
     grep -E '^(skipped|under) ' exp/$system/log/learn.2.log
-    python3 "$here/../../benchmarks/deletions.py" graph exp/{control,$system}/graph/HCLG.fst
+    python3 "$here/../speed/deletions.py" graph exp/{control,$system}/graph/HCLG.fst
   done
   kaldi-dur fragment-words --min-phones $min_phones --text data/test/text \
     data/local/dict/lexicon.txt exp/fragments.txt

@@ -1,7 +1,7 @@
 """Time and memory of phone deletions on a large lexicon, and the growth of a decoding graph.
 
-    python benchmarks/deletions.py lexicon [--words 200000]
-    python benchmarks/deletions.py graph OLD/HCLG.fst NEW/HCLG.fst
+    python benchmarks/speed/deletions.py lexicon [--words 200000]
+    python benchmarks/speed/deletions.py graph OLD/HCLG.fst NEW/HCLG.fst
 
 The lexicon is synthetic, with about the word lengths of an English one. Exits with 1 on a miss.
 """

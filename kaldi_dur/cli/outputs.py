@@ -1,43 +1,54 @@
-"""Checks every command's outputs before it runs, by how its arguments are named.
+"""The outputs that commands declare, which are checked before a command runs.
 
-An argument is an output if it is `--output`, `--ctm`, `--keep` or `--write-*`; if its metavar is
-WSPECIFIER or starts with OUT; or if it is the last of several and its metavar names one of our
-stored files. Every other argument that names a file is an input.
+Every other argument that names a file is an input, which no output may replace.
 """
 
 from __future__ import annotations
 
 import argparse
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
 
 from kaldi_dur.errors import InputError, OutputError
 from kaldi_dur.files import guard, kinds
 from kaldi_dur.kaldi.io.tables import check_table_output, is_specifier, table_files
 
-_FILE_KINDS = {
-    "MODEL": kinds.stored_kind("model"),
-    "BOUNDS": kinds.stored_kind("bounds"),
-    "SKIPS": kinds.stored_kind("skips"),
-    "EXAMPLES": kinds.stored_kind("examples"),
-    "WEIGHTS": kinds.WEIGHTS,
-    "SETTINGS": kinds.DECODER_SETTINGS,
-    "LEXICONP": kinds.LEXICON,
-    "OUT": kinds.LEXICON,
-}
-_OUTPUT_OPTIONS = ("--output", "--ctm", "--keep")
+# A parser, or one of its groups.
+Arguments = argparse._ActionsContainer
 
 
-def _is_output(action: argparse.Action, positionals: list[argparse.Action]) -> bool:
-    metavar = str(action.metavar)
-    if any(
-        flag in _OUTPUT_OPTIONS or flag.startswith("--write-") for flag in action.option_strings
-    ):
-        return True
-    if metavar == "WSPECIFIER" or metavar.startswith("OUT"):
-        return True
-    return len(positionals) > 1 and action is positionals[-1] and metavar in _FILE_KINDS
+class _Output(argparse.Action):
+    """An argument that names an output, and the check that it may be written."""
+
+    def __init__(self, *args: Any, check: Callable[[str], object], **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.check = check
+
+    def __call__(self, parser: Any, args: Any, value: Any, flag: str | None = None) -> None:
+        setattr(args, self.dest, value)
+
+
+def add_file(parser: Arguments, *names: str, kind: str = kinds.TEXT, **options: Any) -> None:
+    """Declare a file to write, which may replace only a file of that `kind`."""
+
+    def check(name: str) -> None:
+        guard.check_output(name, kind)
+
+    parser.add_argument(*names, action=_Output, check=check, **options)
+
+
+def add_folder(parser: Arguments, *names: str, **options: Any) -> None:
+    """Declare a folder to write."""
+    parser.add_argument(*names, action=_Output, check=guard.check_output_folder, **options)
+
+
+def add_table(parser: Arguments, *names: str, kind: str, **options: Any) -> None:
+    """Declare a write specifier for objects of that `kind`."""
+    check = partial(check_table_output, kind=kind)
+    parser.add_argument(*names, action=_Output, check=check, **options)
 
 
 def _names(value: object) -> Iterator[str]:
@@ -58,29 +69,15 @@ def _note_inputs(name: str) -> None:
             guard.note_input(os.path.join(place, "final.mdl"))
 
 
-def _check(action: argparse.Action, name: str) -> None:
-    metavar = str(action.metavar)
-    if metavar == "WSPECIFIER":
-        check_table_output(name, kinds.ALIGNMENTS if action.option_strings else kinds.LATTICES)
-    elif metavar.endswith(("DIR", "LANG")):
-        guard.check_output_folder(name)
-    elif action.option_strings:
-        is_grid = action.dest == "write_grid"
-        guard.check_output(name, kinds.OPTIONS if is_grid else kinds.TEXT)
-    else:
-        guard.check_output(name, _FILE_KINDS.get(metavar.removeprefix("OUT_"), kinds.TEXT))
-
-
 @contextmanager
 def checked_outputs(parser: argparse.ArgumentParser, args: argparse.Namespace) -> Iterator[None]:
     """Run a command under the guard, having first refused any output that it could not write."""
     actions = parser._actions  # argparse has no public way to list them
-    positionals = [action for action in actions if not action.option_strings]
     outputs = []
     with guard.guarded():
         for action in actions:
             for name in _names(getattr(args, action.dest, None)):
-                if _is_output(action, positionals):
+                if isinstance(action, _Output):
                     outputs.append((action, name))
                 elif not action.choices:
                     _note_inputs(name)
@@ -92,5 +89,5 @@ def checked_outputs(parser: argparse.ArgumentParser, args: argparse.Namespace) -
             if os.path.realpath(name) in taken:
                 raise OutputError(f"{name}: two outputs have this name")
             taken.add(os.path.realpath(name))
-            _check(action, name)
+            action.check(name)
         yield

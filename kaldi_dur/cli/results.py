@@ -6,11 +6,12 @@ import argparse
 import sys
 from collections.abc import Iterable
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.files.output import write_text
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--output", metavar="FILE", help="write here, not to standard output")
+    outputs.add_file(parser, "--output", metavar="FILE", help="write here, not to standard output")
 
 
 def print_lines(args: argparse.Namespace, lines: Iterable[str]) -> None:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import finite, positive_integer
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.evaluation.grid import Grid, SearchRange, grid_holding
+from kaldi_dur.files import kinds
 from kaldi_dur.files.output import write_text
 
 
@@ -34,8 +36,10 @@ def search_range(args: argparse.Namespace) -> SearchRange:
 
 
 def add_write_grid(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    outputs.add_file(
+        parser,
         "--write-grid",
+        kind=kinds.OPTIONS,
         metavar="FILE",
         help="write the options that local/score.sh needs to try the chosen LM weights, if any",
     )

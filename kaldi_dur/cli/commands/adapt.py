@@ -10,7 +10,8 @@ from __future__ import annotations
 
 import argparse
 
-from kaldi_dur.cli import arguments
+from kaldi_dur.cli import arguments, outputs
+from kaldi_dur.files import kinds
 from kaldi_dur.models.adaptation.fitting import adapt
 from kaldi_dur.models.adaptation.mllr import MIN_CLASS_PHONES
 
@@ -20,7 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_model(parser)
     parser.add_argument("source", metavar="ALI_DIR", help="alignments, or a decode folder")
     parser.add_argument("utt2spk", metavar="UTT2SPK")
-    parser.add_argument("out_model", metavar="OUT_MODEL", help="the file to write")
+    outputs.add_file(
+        parser,
+        "out_model",
+        kind=kinds.stored_kind("model"),
+        metavar="OUT_MODEL",
+        help="the file to write",
+    )
     parser.add_argument(
         "--min-class-phones",
         type=arguments.positive_integer,

@@ -10,13 +10,17 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.commands._deletion import add_rules, rules_from
 from kaldi_dur.deletion.variants import add_deletions
+from kaldi_dur.files import kinds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("lexicon", metavar="LEXICON", help="lexicon.txt or lexiconp.txt")
-    parser.add_argument("out", metavar="OUT_LEXICONP", help="for utils/prepare_lang.sh")
+    outputs.add_file(
+        parser, "out", kind=kinds.LEXICON, metavar="OUT_LEXICONP", help="for utils/prepare_lang.sh"
+    )
     add_rules(parser)
 
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import add_lang
 from kaldi_dur.cli.commands._deletion import add_rules, rules_from
 from kaldi_dur.deletion.skip_lang import add_skip_arcs
@@ -17,7 +18,7 @@ from kaldi_dur.deletion.skip_lang import add_skip_arcs
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_lang(parser)
-    parser.add_argument("out", metavar="OUT_LANG", help="the new lang folder")
+    outputs.add_folder(parser, "out", metavar="OUT_LANG", help="the new lang folder")
     add_rules(parser)
     parser.add_argument(
         "--keep-contexts",

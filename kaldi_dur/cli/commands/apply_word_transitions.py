@@ -11,9 +11,11 @@ from __future__ import annotations
 import argparse
 import logging
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import add_lang
 from kaldi_dur.cli.commands._deletion import add_min_phones, add_self_loop_scale
 from kaldi_dur.deletion.transition_rescoring import apply_word_transitions
+from kaldi_dur.files import kinds
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("table", metavar="TABLE", help="from word-transitions")
     parser.add_argument("mdl", metavar="FINAL_MDL", help="the acoustic model that decoded")
     parser.add_argument("rspecifier", metavar="RSPECIFIER", help="word-aligned lattices")
-    parser.add_argument("wspecifier", metavar="WSPECIFIER", help="where to write them")
+    outputs.add_table(
+        parser, "wspecifier", kind=kinds.LATTICES, metavar="WSPECIFIER", help="where to write them"
+    )
     add_min_phones(parser)
     add_self_loop_scale(parser)
 

@@ -10,14 +10,21 @@ from __future__ import annotations
 
 import argparse
 
-from kaldi_dur.cli import arguments
+from kaldi_dur.cli import arguments, outputs
 from kaldi_dur.corpus.aligned import collect_examples
+from kaldi_dur.files import kinds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_lang(parser)
     parser.add_argument("ali_dir", metavar="ALI_DIR", help="folder with ali.N.gz")
-    parser.add_argument("examples", metavar="EXAMPLES", help="the file to write")
+    outputs.add_file(
+        parser,
+        "examples",
+        kind=kinds.stored_kind("examples"),
+        metavar="EXAMPLES",
+        help="the file to write",
+    )
     arguments.add_job(parser)
     arguments.add_system(parser)
 

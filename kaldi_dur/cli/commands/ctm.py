@@ -13,7 +13,7 @@ from __future__ import annotations
 import argparse
 import logging
 
-from kaldi_dur.cli import arguments, source_arguments
+from kaldi_dur.cli import arguments, outputs, source_arguments
 from kaldi_dur.cli.results import add_output, print_lines
 from kaldi_dur.ctm.formats import LINE_FORMATS, ctm_lines, write_textgrids
 from kaldi_dur.ctm.units import UNITS, timed_utterances
@@ -31,7 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     form.add_argument(
         "--format", choices=LINE_FORMATS, help="json is one object a line (default: scores)"
     )
-    form.add_argument("--textgrids", metavar="OUT_DIR", help="write Praat TextGrids there instead")
+    outputs.add_folder(
+        form, "--textgrids", metavar="OUT_DIR", help="write Praat TextGrids there instead"
+    )
     parser.add_argument("--unit", choices=UNITS, default="word", help="default: %(default)s")
     source_arguments.add_text(parser)
     parser.add_argument("--segments", metavar="FILE", help="give times within recordings")

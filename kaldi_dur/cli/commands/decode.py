@@ -9,15 +9,23 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.commands._decoding import add_decoder, load_decoder
 from kaldi_dur.decoding.utterances import decode, write_hypotheses
+from kaldi_dur.files import kinds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_decoder(parser)
-    parser.add_argument("--output", default="-", metavar="FILE", help="write the words here")
-    parser.add_argument("--alignments", metavar="WSPECIFIER", help="write transition-ids here")
-    parser.add_argument("--ctm", metavar="FILE", help="write the words' times here")
+    outputs.add_file(parser, "--output", default="-", metavar="FILE", help="write the words here")
+    outputs.add_table(
+        parser,
+        "--alignments",
+        kind=kinds.ALIGNMENTS,
+        metavar="WSPECIFIER",
+        help="write transition-ids here",
+    )
+    outputs.add_file(parser, "--ctm", metavar="FILE", help="write the words' times here")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.pipeline.demo import run_demo
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--keep", metavar="DIR", help="leave the model, weights and rescored lattices here"
+    outputs.add_folder(
+        parser, "--keep", metavar="DIR", help="leave the model, weights and rescored lattices here"
     )
 
 

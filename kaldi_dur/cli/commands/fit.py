@@ -11,8 +11,9 @@ from __future__ import annotations
 import argparse
 import os
 
-from kaldi_dur.cli import arguments, scoring_arguments, weight_arguments
+from kaldi_dur.cli import arguments, outputs, scoring_arguments, weight_arguments
 from kaldi_dur.errors import InputError
+from kaldi_dur.files import kinds
 from kaldi_dur.kaldi.lang.folder import as_lang
 from kaldi_dur.models.options import MODEL_TYPES, TrainingOptions
 from kaldi_dur.pipeline.fit.inputs import DEFAULT_FOLDS, Inputs
@@ -26,7 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_lang(parser)
     arguments.add_decode_dir(parser)
     arguments.add_text(parser)
-    parser.add_argument("model", metavar="MODEL", help="the file to write")
+    outputs.add_file(
+        parser, "model", kind=kinds.stored_kind("model"), metavar="MODEL", help="the file to write"
+    )
     arguments.add_utt2spk(parser, "the speakers (default: the utt2spk beside TEXT)")
     parser.add_argument(
         "--nj",

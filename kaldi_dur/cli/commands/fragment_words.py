@@ -10,13 +10,15 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.commands._deletion import add_min_phones
 from kaldi_dur.deletion.fragments import fragment_words
+from kaldi_dur.files import kinds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("lexicon", metavar="LEXICON", help="lexicon.txt or lexiconp.txt")
-    parser.add_argument("out", metavar="OUT", help="the table to write")
+    outputs.add_file(parser, "out", kind=kinds.LEXICON, metavar="OUT", help="the table to write")
     add_min_phones(parser)
     parser.add_argument("--text", help="also count the words of these transcripts")
 

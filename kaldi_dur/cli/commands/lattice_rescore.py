@@ -10,7 +10,8 @@ from __future__ import annotations
 import argparse
 import logging
 
-from kaldi_dur.cli import arguments, weight_arguments
+from kaldi_dur.cli import arguments, outputs, weight_arguments
+from kaldi_dur.files import kinds
 from kaldi_dur.models.model import load_model
 from kaldi_dur.rescoring.archives import rescore_table
 
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_model(parser)
     parser.add_argument("mdl", metavar="FINAL_MDL", help="the model that made the lattices")
     parser.add_argument("rspecifier", metavar="RSPECIFIER")
-    parser.add_argument("wspecifier", metavar="WSPECIFIER")
+    outputs.add_table(parser, "wspecifier", kind=kinds.LATTICES, metavar="WSPECIFIER")
     weight_arguments.add_weights(parser)
     weight_arguments.add_max_arcs(parser)
     arguments.add_utt2spk(parser)

@@ -10,15 +10,19 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import positive, positive_integer
 from kaldi_dur.cli.commands._deletion import add_aligned_text, add_min_phones, print_estimate
 from kaldi_dur.deletion.reestimation import DEFAULT_ACWT, DEFAULT_ITERATIONS, learn_skips
 from kaldi_dur.deletion.skips import read_skips
+from kaldi_dur.files import kinds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_aligned_text(parser, "alignment lattices (lat.N.gz) or, failing those, alignments")
-    parser.add_argument("out", metavar="SKIPS", help="the file to write")
+    outputs.add_file(
+        parser, "out", kind=kinds.stored_kind("skips"), metavar="SKIPS", help="the file to write"
+    )
     add_min_phones(parser, "--init")
     parser.add_argument("--init", metavar="SKIPS", help="start from these probabilities")
     parser.add_argument(

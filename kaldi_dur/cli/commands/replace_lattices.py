@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import add_lang
 from kaldi_dur.warping.replacement import replace_lattices
 
@@ -18,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_lang(parser)
     parser.add_argument("first_dir", metavar="FIRST_DIR", help="decode folder of all utterances")
     parser.add_argument("second_dir", metavar="SECOND_DIR", help="decode folder of some of them")
-    parser.add_argument("out_dir", metavar="OUT_DIR", help="decode folder to write")
+    outputs.add_folder(parser, "out_dir", metavar="OUT_DIR", help="decode folder to write")
 
 
 def run(args: argparse.Namespace) -> None:

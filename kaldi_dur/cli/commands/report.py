@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import argparse
 
-from kaldi_dur.cli import arguments, scoring_arguments
+from kaldi_dur.cli import arguments, outputs, scoring_arguments
 from kaldi_dur.costs.weights import read_weights
 from kaldi_dur.errors import InputError
 from kaldi_dur.report.findings import examine
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_model(parser)
     arguments.add_decode_dir(parser)
     arguments.add_text(parser)
-    parser.add_argument("out_dir", metavar="OUT_DIR", help="the folder to write")
+    outputs.add_folder(parser, "out_dir", metavar="OUT_DIR", help="the folder to write")
     parser.add_argument(
         "--config",
         metavar="WEIGHTS",

@@ -11,7 +11,7 @@ from __future__ import annotations
 import argparse
 import logging
 
-from kaldi_dur.cli import arguments, weight_arguments
+from kaldi_dur.cli import arguments, outputs, weight_arguments
 from kaldi_dur.errors import InputError
 from kaldi_dur.models.model import load_model
 from kaldi_dur.rescoring.folder import gather_rescoring, plan_rescoring, rescore
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_lang(parser)
     arguments.add_model(parser)
     arguments.add_decode_dir(parser)
-    parser.add_argument("out_dir", metavar="OUT_DIR", help="the decode folder to write")
+    outputs.add_folder(parser, "out_dir", metavar="OUT_DIR", help="the decode folder to write")
     parser.add_argument(
         "--nj", type=arguments.positive_integer, default=1, metavar="N", help="processes to use"
     )

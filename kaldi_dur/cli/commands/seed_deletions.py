@@ -9,13 +9,17 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.commands._deletion import add_aligned_text, add_min_phones, print_estimate
 from kaldi_dur.deletion.reestimation import seed_skips
+from kaldi_dur.files import kinds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_aligned_text(parser, "alignments made with LANG")
-    parser.add_argument("out", metavar="SKIPS", help="the file to write")
+    outputs.add_file(
+        parser, "out", kind=kinds.stored_kind("skips"), metavar="SKIPS", help="the file to write"
+    )
     add_min_phones(parser)
 
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import add_lang
 from kaldi_dur.cli.commands._deletion import add_self_loop_scale
 from kaldi_dur.deletion.graphs import make_skip_graph
@@ -18,7 +19,7 @@ from kaldi_dur.deletion.graphs import make_skip_graph
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_lang(parser)
     parser.add_argument("model_dir", metavar="MODEL_DIR", help="holds tree and final.mdl")
-    parser.add_argument("out", metavar="OUT_DIR", help="the folder to write HCLG.fst in")
+    outputs.add_folder(parser, "out", metavar="OUT_DIR", help="the folder to write HCLG.fst in")
     add_self_loop_scale(parser)
 
 

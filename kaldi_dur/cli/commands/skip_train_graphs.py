@@ -10,9 +10,11 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import add_lang
 from kaldi_dur.cli.commands._deletion import add_self_loop_scale
 from kaldi_dur.deletion.graphs import make_skip_training_graphs
+from kaldi_dur.files import kinds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("tree", metavar="TREE", help="the phonetic decision tree")
     parser.add_argument("mdl", metavar="FINAL_MDL", help="the acoustic model")
     parser.add_argument("transcripts", metavar="RSPECIFIER", help="word numbers, by utterance")
-    parser.add_argument("graphs", metavar="WSPECIFIER", help="where to write the graphs")
+    outputs.add_table(
+        parser,
+        "graphs",
+        kind=kinds.LATTICES,
+        metavar="WSPECIFIER",
+        help="where to write the graphs",
+    )
     add_self_loop_scale(parser)
 
 

@@ -10,7 +10,8 @@ from __future__ import annotations
 import argparse
 from dataclasses import fields
 
-from kaldi_dur.cli import arguments, scoring_arguments, source_arguments
+from kaldi_dur.cli import arguments, outputs, scoring_arguments, source_arguments
+from kaldi_dur.files import kinds
 from kaldi_dur.lattice.search import DEFAULT_LMWT
 from kaldi_dur.models.options import CRITERIA, MODEL_TYPES, TrainingOptions
 from kaldi_dur.models.phones.features import FEATURE_GROUPS
@@ -20,7 +21,9 @@ from kaldi_dur.pipeline.training import train
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source_arguments.add_lang(parser)
     arguments.add_alignments(parser)
-    parser.add_argument("model", metavar="MODEL", help="the file to write")
+    outputs.add_file(
+        parser, "model", kind=kinds.stored_kind("model"), metavar="MODEL", help="the file to write"
+    )
     parser.add_argument("--type", choices=MODEL_TYPES, help="default: tree; neural is the best")
     for flag, meaning in (
         ("--left-context", "phones seen to the left (tree: 2, net: 3)"),

@@ -10,11 +10,13 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import add_lang, add_system
 from kaldi_dur.cli.commands._decoding import add_settings, given_settings
 from kaldi_dur.decoding.counts import train_bounds
 from kaldi_dur.decoding.settings import THRESHOLDS, DecoderSettings
 from kaldi_dur.decoding.summary import bounds_table
+from kaldi_dur.files import kinds
 from kaldi_dur.kaldi.lang.folder import Lang
 
 
@@ -22,7 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_lang(parser)
     parser.add_argument("ali_dir", metavar="ALI_DIR", help="Kaldi alignment folder")
     parser.add_argument("text", metavar="TEXT", help="the transcripts that were aligned")
-    parser.add_argument("bounds", metavar="BOUNDS", help="file to write")
+    outputs.add_file(
+        parser, "bounds", kind=kinds.stored_kind("bounds"), metavar="BOUNDS", help="file to write"
+    )
     add_settings(parser, THRESHOLDS)
     add_system(parser)
 

@@ -10,8 +10,9 @@ from __future__ import annotations
 
 import argparse
 
-from kaldi_dur.cli import arguments, scoring_arguments, weight_arguments
+from kaldi_dur.cli import arguments, outputs, scoring_arguments, weight_arguments
 from kaldi_dur.evaluation.tuning import tune
+from kaldi_dur.files import kinds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_model(parser)
     arguments.add_decode_dir(parser)
     arguments.add_text(parser)
-    parser.add_argument("weights", metavar="WEIGHTS", help="the file to write")
+    outputs.add_file(
+        parser, "weights", kind=kinds.WEIGHTS, metavar="WEIGHTS", help="the file to write"
+    )
     scoring_arguments.add_grid(parser)
     scoring_arguments.add_write_grid(parser)
     scoring_arguments.add_word_filter(parser)

@@ -10,14 +10,22 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.commands._decoding import add_decoder, load_decoder
 from kaldi_dur.decoding.tuning import tune_decoder
+from kaldi_dur.files import kinds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_decoder(parser)
     parser.add_argument("text", metavar="TEXT", help="reference transcripts")
-    parser.add_argument("settings", metavar="SETTINGS", help="option file to write")
+    outputs.add_file(
+        parser,
+        "settings",
+        kind=kinds.DECODER_SETTINGS,
+        metavar="SETTINGS",
+        help="option file to write",
+    )
 
 
 def run(args: argparse.Namespace) -> None:

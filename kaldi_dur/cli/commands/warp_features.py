@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import finite, positive
 from kaldi_dur.warping.factors import Warping
 from kaldi_dur.warping.feature_options import FEATURE_TYPES
@@ -20,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("conf", metavar="CONF", help="the recogniser's mfcc.conf or fbank.conf")
     parser.add_argument("data_dir", metavar="DATA_DIR", help="holds wav.scp, and any segments")
     parser.add_argument("rates", metavar="RATES", help="from kaldi-dur speaking-rate, or -")
-    parser.add_argument("out_dir", metavar="OUT_DIR", help="data folder to write")
+    outputs.add_folder(parser, "out_dir", metavar="OUT_DIR", help="data folder to write")
     parser.add_argument("--type", choices=FEATURE_TYPES, help="default: the one in CONF's name")
     for flag, default, side in (
         ("--min-rate", Warping.min_rate, "lower"),

@@ -10,13 +10,15 @@ from __future__ import annotations
 
 import argparse
 
+from kaldi_dur.cli import outputs
 from kaldi_dur.cli.commands._deletion import add_aligned_text, add_min_phones
 from kaldi_dur.deletion.word_transitions import estimate_word_transitions
+from kaldi_dur.files import kinds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_aligned_text(parser, "alignments made with LANG")
-    parser.add_argument("out", metavar="OUT", help="the table to write")
+    outputs.add_file(parser, "out", kind=kinds.LEXICON, metavar="OUT", help="the table to write")
     add_min_phones(parser)
     parser.add_argument(
         "--held-out",

@@ -52,7 +52,16 @@ def write_grid(args: argparse.Namespace, *lmwts: float) -> None:
         write_text(args.write_grid, "" if grid == Grid() else options)
 
 
+def add_cer(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--cer",
+        action="store_true",
+        help="count errors of characters, for a model whose units are not the transcripts' words",
+    )
+
+
 def add_word_filter(parser: argparse.ArgumentParser) -> None:
+    add_cer(parser)
     parser.add_argument(
         "--ignore",
         action="append",
@@ -75,4 +84,5 @@ def word_filter(args: argparse.Namespace) -> WordFilter:
         ref_command=args.ref_filter,
         hyp_command=args.hyp_filter,
         verbatim=args.verbatim,
+        cer=args.cer,
     )

@@ -28,12 +28,15 @@ class WordFilter:
         hyp_command: The same for hypotheses, like `local/wer_hyp_filter`.
         verbatim: Count a reference word as an error, as Kaldi does, even where only its
             punctuation, spacing, case or encoding keeps it from matching `words.txt`.
+        cer: Count errors of characters, after the other edits. Spaces, noises such as `<unk>` or
+            `[laughter]`, and the brackets of units such as `[2]` are left out.
     """
 
     ignore: tuple[str, ...] = ()
     ref_command: str | None = None
     hyp_command: str | None = None
     verbatim: bool = False
+    cer: bool = False
 
 
 def run_filter(

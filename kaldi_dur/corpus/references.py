@@ -8,8 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from kaldi_dur import _native
+from kaldi_dur.corpus.characters import characters
 from kaldi_dur.corpus.filters import HypothesisFilter, WordFilter, run_filter
-from kaldi_dur.corpus.spelling import Vocabulary, match_spelling, separate_ids
+from kaldi_dur.corpus.spelling import Vocabulary, match_characters, match_spelling, separate_ids
 from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.kaldi.data.datadir import read_transcripts
 from kaldi_dur.kaldi.lang.folder import Lang
@@ -23,12 +24,14 @@ _SENTENCE_MARKS = frozenset({"<s>", "</s>"})
 class References:
     """Transcripts as token numbers, from 1; `hypotheses` turns words into the same numbers.
 
+    A token is a word or, if `cer` is true, a character.
     A lattice's word is given as its row: 0 for no word, else its place in the vocabulary plus 1.
     """
 
     def __init__(self, text: PathLike, lang: Lang, word_filter: WordFilter | None = None) -> None:
         word_filter = word_filter or WordFilter()
         self.path, self.lang = text, lang
+        self.cer = word_filter.cer
         self.names = [""]
         """Each token's spelling."""
         self._numbers: dict[str, int] = {}
@@ -39,7 +42,6 @@ class References:
         self._labels = np.array([0, *labels], np.int32)
         self.filter = HypothesisFilter(word_filter.hyp_command, [lang.words[n] for n in labels])
         self._row_tokens = Ragged.from_rows([[], *map(self.encode, self.filter.alone)])
-        vocabulary = Vocabulary({*self._numbers, *self.ignored}, self.filter.edits_across_words)
 
         transcripts = read_transcripts(text)
         if not word_filter.verbatim:
@@ -49,22 +51,35 @@ class References:
         if not any(lines):
             raise InputError(f"{text}: every transcript is empty")
         if not word_filter.verbatim:
-            lines = match_spelling(lines, vocabulary, text, lang.words_file)
+            lines = self._as_recogniser_spells(lines)
+        self.words: Mapping[str, Sequence[str]] = dict(zip(transcripts, lines, strict=True))
+        """Each transcript after the filters, in words even where characters are counted."""
         self.transcripts: Mapping[str, Ints] = {
-            key: np.array(self.encode(words), np.int32)
-            for key, words in zip(transcripts, lines, strict=True)
+            key: np.array(self.encode(words), np.int32) for key, words in self.words.items()
         }
 
+    def _as_recogniser_spells(self, lines: list[list[str]]) -> list[list[str]]:
+        if self.cer:
+            return match_characters(lines, set(self._numbers), self.path, self.lang.words_file)
+        vocabulary = Vocabulary({*self._numbers, *self.ignored}, self.joins_units)
+        return match_spelling(lines, vocabulary, self.path, self.lang.words_file)
+
+    @property
+    def joins_units(self) -> bool:
+        """Whether a token can be made of several of the lattice's words."""
+        return not self.cer and self.filter.edits_across_words
+
     def encode(self, words: Iterable[str]) -> list[int]:
-        """The tokens of the words that are not ignored. A new word gets the next number."""
+        """The tokens of the words that are not ignored. A new one gets the next number."""
         tokens = []
         for word in words:
             if word in self.ignored:
                 continue
-            if word not in self._numbers:
-                self._numbers[word] = len(self.names)
-                self.names.append(word)
-            tokens.append(self._numbers[word])
+            for name in characters(word) if self.cer else (word,):
+                if name not in self._numbers:
+                    self._numbers[name] = len(self.names)
+                    self.names.append(name)
+                tokens.append(self._numbers[name])
         return tokens
 
     def rows_of(self, labels: Ints, source: PathLike) -> Ints:

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
+from kaldi_dur.corpus.characters import characters
 from kaldi_dur.errors import MismatchError
 from kaldi_dur.util.arrays import PathLike
 
@@ -24,6 +25,10 @@ log = logging.getLogger(__name__)
 _HABIT = 0.02
 _ALMOST_ALL = 0.9
 _SAMPLE_WORDS = 300
+# A recogniser of whole words lacks a few percent of them; Vosk's Korean one lacks 40%.
+_MANY_UNKNOWN = 0.2
+_LONGEST_UNIT = 12
+_TRY_CER = "if the model's units are not the transcripts' words, pass --cer to count characters"
 _ENCODINGS = (
     "cp1252 gb18030 big5 shift_jis euc_jp euc_kr cp1251 koi8_r cp1250 iso8859_2 cp1253 cp1254 "
     "cp1255 cp1256 cp1257 cp874 iso8859_15 mac_roman"
@@ -39,7 +44,7 @@ _CASE, _APOSTROPHE = "letter case", "single quotes"
 _OFTEN_INNOCENT = 0.005
 
 
-class _Mended(NamedTuple):
+class _Respelling(NamedTuple):
     words: list[str]
     causes: list[str]
 
@@ -67,6 +72,16 @@ class Vocabulary:
 
     words: Collection[str]
     units: bool = False
+    noun: str = "words"
+    """What messages call its entries."""
+
+    def composes(self, word: str) -> bool:
+        """Whether some of its words, end to end, spell this one."""
+        ends = [0]
+        for end in range(1, len(word) + 1):
+            if any(word[start:end] in self.words for start in ends[-_LONGEST_UNIT:]):
+                ends.append(end)
+        return ends[-1] == len(word)
 
     @cached_property
     def _by_folding(self) -> list[tuple[str, Callable[[str], str], dict[str, str]]]:
@@ -83,27 +98,30 @@ class Vocabulary:
     def __contains__(self, word: str) -> bool:
         return word in self.words or (self.units and bool(word) and set(word) <= self._letters)
 
-    def find(self, word: str) -> _Mended | None:
+    def find(self, word: str) -> _Respelling | None:
         if word in self:
-            return _Mended([word], [])
+            return _Respelling([word], [])
         for cause, fold, known in self._by_folding:
             if fold(word) in known:
-                return _Mended([known[fold(word)]], [cause])
+                return _Respelling([known[fold(word)]], [cause])
         return None
 
 
 @dataclass(frozen=True)
-class _Mender:
+class _Speller:
     vocabulary: Vocabulary
     recode: Callable[[str], str] = str
     encodings: str = ""
 
-    def __call__(self, word: str) -> _Mended:
-        """With no causes if there is nothing to mend, or no way to."""
+    def recoded(self, word: str) -> str:
         try:
-            text = self.recode(word)
+            return self.recode(word)
         except UnicodeError:
-            text = word
+            return word
+
+    def __call__(self, word: str) -> _Respelling:
+        """With no causes if there is nothing to correct, or no way to."""
+        text = self.recoded(word)
         pieces = [text] if text in self.vocabulary else _SPACE.split(_INVISIBLE.sub("", text))
         causes = [] if pieces == [text] else ["no-break, ideographic or invisible spaces"]
         words: list[str] = []
@@ -113,45 +131,45 @@ class _Mender:
             causes += found.causes if found else []
         if text != word and (causes or text in self.vocabulary):
             causes.append(f"encoding ({self.encodings})")
-        return _Mended(words if causes else [word], list(dict.fromkeys(causes)))
+        return _Respelling(words if causes else [word], list(dict.fromkeys(causes)))
 
-    def _without_punctuation(self, word: str) -> _Mended | None:
+    def _without_punctuation(self, word: str) -> _Respelling | None:
         marks = "".join(filter(_is_punctuation, word))
         if not marks:
             return None
         cause = "punctuation" if marks.strip("'") else _APOSTROPHE
         start, stop = len(word) - len(word.lstrip(marks)), len(word.rstrip(marks))
         if stop == 0:
-            return _Mended([], [cause])
+            return _Respelling([], [cause])
         # The fewest marks go, because "MR." or "'TIS" may be a word.
         for first in range(start + 1):
             for last in range(len(word), stop - 1, -1):
                 if found := self.vocabulary.find(word[first:last]):
-                    return _Mended(found.words, [cause, *found.causes])
+                    return _Respelling(found.words, [cause, *found.causes])
         parts = "".join(" " if c in marks and c not in "'\u2019" else c for c in word).split()
         if all(part in self.vocabulary for part in parts):
-            return _Mended(parts, [cause])
+            return _Respelling(parts, [cause])
         return None
 
 
-def _best_mender(vocabulary: Vocabulary, counts: Counter[str]) -> _Mender:
+def _best_speller(vocabulary: Vocabulary, counts: Counter[str]) -> _Speller:
     """With the change of encoding, if any, that makes most of the commonest words known."""
-    plain = _Mender(vocabulary)
+    plain = _Speller(vocabulary)
     beyond_ascii = [word for word, _ in counts.most_common() if not word.isascii()]
     unknown = [word for word in beyond_ascii if word not in vocabulary]
     sample = unknown[:_SAMPLE_WORDS]
     # Where most such words match as they are, another encoding could fit the rest only by chance.
     if 2 * len(unknown) <= len(beyond_ascii) and not any(map(_NOT_UTF8.search, sample)):
         return plain
-    menders = [plain]
+    spellers = [plain]
     for name in _ENCODINGS.split():
         for recode, sides in ((_decoded, f"{name} for UTF-8"), (_encoded, f"UTF-8 for {name}")):
-            menders.append(replace(plain, recode=partial(recode, name), encodings=sides))
+            spellers.append(replace(plain, recode=partial(recode, name), encodings=sides))
 
-    def known(mender: _Mender) -> int:
-        return sum(all(part in vocabulary for part in mender(word).words) for word in sample)
+    def known(speller: _Speller) -> int:
+        return sum(all(part in vocabulary for part in speller(word).words) for word in sample)
 
-    return max(menders, key=known)
+    return max(spellers, key=known)
 
 
 def _shown(word: str) -> str:
@@ -190,51 +208,111 @@ def match_spelling(
     counts = Counter(word for words in transcripts for word in words)
     total = counts.total()
     unknown = Counter({word: count for word, count in counts.items() if word not in vocabulary})
+    if vocabulary.noun == "words" and _is_spaced_by_character(counts, vocabulary):
+        log.warning("%s: it has a space after each character; %s", text, _TRY_CER)
     if not unknown:
         return list(transcripts)
-    mender = _best_mender(vocabulary, counts)
-    mended = {word: found for word, _ in unknown.most_common() if (found := mender(word)).causes}
-    lost = Counter({word: number for word, number in unknown.items() if word not in mended})
+    speller = _best_speller(vocabulary, counts)
+    respelled = {
+        word: found for word, _ in unknown.most_common() if (found := speller(word)).causes
+    }
+    lost = Counter({word: number for word, number in unknown.items() if word not in respelled})
     _refuse_strangers(lost, total, vocabulary, text, words_file)
+    _suggest_characters(lost, total, vocabulary, text, words_file)
 
     def share(words: Collection[str]) -> float:
         return sum(unknown[word] for word in words) / total
 
     def causes(words: Collection[str]) -> list[str]:
-        return list(dict.fromkeys(cause for word in words for cause in mended[word].causes))
+        return list(dict.fromkeys(cause for word in words for cause in respelled[word].causes))
 
     def warn(words: Collection[str], outcome: str) -> None:
         log.warning(
-            "%s: %d of its %d words differ from %s only in %s, such as %s; %s",
+            "%s: %d of its %d %s differ from %s only in %s, such as %s; %s",
             text,
             sum(unknown[word] for word in words),
             total,
+            vocabulary.noun,
             words_file,
             " and ".join(causes(words)),
             _shown(next(iter(words))),
             outcome,
         )
 
-    if share(mended) <= _HABIT:
+    if share(respelled) <= _HABIT:
         # A space is never part of a word, and one odd kind of it can join a whole sentence.
-        slips = [word for word in mended if not any(map(str.isspace, word))]
+        slips = [word for word in respelled if not any(map(str.isspace, word))]
         is_innocent = set(causes(slips)) <= {_CASE, _APOSTROPHE} and share(slips) <= _OFTEN_INNOCENT
         if not is_innocent:
             warn(slips, "each counts as an error, as in Kaldi")
-        mended = {word: found for word, found in mended.items() if any(map(str.isspace, word))}
-    if mended:
-        warn(mended, "they are read as words.txt has them (--verbatim counts them wrong)")
+        respelled = {
+            word: found for word, found in respelled.items() if any(map(str.isspace, word))
+        }
+    if respelled:
+        warn(respelled, "they are read as words.txt has them (--verbatim counts them wrong)")
     return [
-        [part for word in words for part in (mended[word].words if word in mended else [word])]
+        [
+            part
+            for word in words
+            for part in (respelled[word].words if word in respelled else [word])
+        ]
         for words in transcripts
     ]
+
+
+def match_characters(
+    transcripts: Sequence[list[str]], letters: Collection[str], text: PathLike, words_file: PathLike
+) -> list[list[str]]:
+    """`match_spelling` for each character by itself, given those that the recogniser writes."""
+    counts = Counter(word for words in transcripts for word in words)
+    speller = _best_speller(Vocabulary(letters, units=True), counts)
+    if speller.encodings:
+        log.warning(
+            "%s: it differs from %s in encoding (%s), and is read as words.txt has it",
+            text,
+            words_file,
+            speller.encodings,
+        )
+    spelled = [list(characters(speller.recoded(word))) for words in transcripts for word in words]
+    matched = iter(
+        match_spelling(spelled, Vocabulary(letters, noun="characters"), text, words_file)
+    )
+    return [[word for _ in words if (word := "".join(next(matched)))] for words in transcripts]
+
+
+def _is_spaced_by_character(counts: Counter[str], vocabulary: Vocabulary) -> bool:
+    """As corpora of Chinese and Japanese often are, though the recogniser writes longer words."""
+    single = sum(count for word, count in counts.items() if len(word) == 1 and not word.isascii())
+    if single <= _ALMOST_ALL * counts.total():
+        return False
+    return 2 * sum(len(word) > 1 and not word.isascii() for word in vocabulary.words) > len(
+        vocabulary.words
+    )
+
+
+def _suggest_characters(
+    lost: Counter[str], total: int, vocabulary: Vocabulary, text: PathLike, words_file: PathLike
+) -> None:
+    if lost.total() <= _MANY_UNKNOWN * total or vocabulary.units:
+        return
+    sample = [word for word, _ in lost.most_common(_SAMPLE_WORDS)]
+    composed = [word for word in sample if vocabulary.composes(word)]
+    if 2 * len(composed) > len(sample):
+        log.warning(
+            "%s: %.0f%% of its words, such as %s, are not in %s, though their parts are; %s",
+            text,
+            100 * lost.total() / total,
+            _shown(composed[0]),
+            words_file,
+            _TRY_CER,
+        )
 
 
 def _refuse_strangers(
     lost: Counter[str], total: int, vocabulary: Vocabulary, text: PathLike, words_file: PathLike
 ) -> None:
     legacy = Counter({word: count for word, count in lost.items() if _NOT_UTF8.search(word)})
-    # In a file that is mended, these are only the words that no encoding would have made known.
+    # In a file that is respelled, these are only the words that no encoding would have made known.
     mostly_legacy = legacy.total() > max(_HABIT * total, (total - lost.total()) / 4)
     if mostly_legacy and not any(map(_NOT_UTF8.search, vocabulary.words)):
         raise MismatchError(
@@ -242,8 +320,9 @@ def _refuse_strangers(
             f"{_shown(legacy.most_common(1)[0][0])}; convert it with iconv"
         )
     if lost.total() > _ALMOST_ALL * total:
+        advice = " A system of subwords needs --cer or its --hyp-filter"
         raise MismatchError(
-            f"{text}: almost none of its words is in {words_file}, such as "
+            f"{text}: almost none of its {vocabulary.noun} is in {words_file}, such as "
             f"{_shown(lost.most_common(1)[0][0])}; do the two have the same language and "
-            "encoding? A system of subwords needs its --hyp-filter"
+            f"encoding?{advice if vocabulary.noun == 'words' else ''}"
         )

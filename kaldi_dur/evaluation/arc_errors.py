@@ -29,7 +29,7 @@ def least_errors(references: References, key: str, shape: Shape, word_labels: In
     """
     rows = references.rows_of(word_labels, f"utterance {key}")
     reference = references.transcripts[key]
-    if not references.filter.edits_across_words:
+    if not references.joins_units:
         tokens = references.word_tokens(rows)
         return _least_errors_of_sequences(shape, tokens, reference)
     joined, tokens, origin = _join_units(references, key, shape, rows)

@@ -165,4 +165,5 @@ class Candidates:
         return WordErrors.count(
             {key: spell(tokens) for key, tokens in self.references.transcripts.items()},
             {key: spell(hypotheses[index]) for index, key in enumerate(self.keys)},
+            cer=self.references.cer,
         )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import kaldialign
 
+from kaldi_dur.corpus.characters import characters
 from kaldi_dur.errors import InputError
 
 
@@ -37,24 +38,42 @@ class WordErrors:
         utterances: By id, the `words`, `errors`, `insertions`, `deletions` and `substitutions` of
             each utterance. `total` is their sum.
         partial: Whether some references had no hypothesis and are left out.
+        cer: Whether characters were counted. `words` and `wer` are then of characters.
     """
 
     utterances: Mapping[str, Edits]
     partial: bool = False
+    cer: bool = False
 
     @classmethod
     def count(
-        cls, references: Mapping[str, Sequence[str]], hypotheses: Mapping[str, Sequence[str]]
+        cls,
+        references: Mapping[str, Sequence[str]],
+        hypotheses: Mapping[str, Sequence[str]],
+        *,
+        cer: bool = False,
     ) -> WordErrors:
-        """Score the references that have a hypothesis, as `compute-wer --mode=present` does."""
+        """Score the references that have a hypothesis, as `compute-wer --mode=present` does.
+
+        Both hold each utterance's words. With `cer`, their characters are compared.
+        """
+
+        def tokens(words: Sequence[str]) -> Sequence[str]:
+            return "".join(map(characters, words)) if cer else words
+
         scored = {
-            key: count_edits(words, hypotheses[key])
+            key: count_edits(tokens(words), tokens(hypotheses[key]))
             for key, words in references.items()
             if key in hypotheses
         }
         if not any(edits.words for edits in scored.values()):
             raise InputError("no hypothesis has a reference with words in it")
-        return cls(scored, len(scored) < len(references))
+        return cls(scored, len(scored) < len(references), cer)
+
+    @property
+    def name(self) -> str:
+        """`WER` or `CER`."""
+        return "CER" if self.cer else "WER"
 
     @property
     def total(self) -> Edits:
@@ -68,6 +87,7 @@ class WordErrors:
     def __str__(self) -> str:
         total = self.total
         return (
-            f"%WER {self.wer:.2f} [ {total.errors} / {total.words}, {total.insertions} ins, "
+            f"%{self.name} {self.wer:.2f} [ {total.errors} / {total.words}, "
+            f"{total.insertions} ins, "
             f"{total.deletions} del, {total.substitutions} sub ]{' [PARTIAL]' * self.partial}"
         )

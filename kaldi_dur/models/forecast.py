@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 
 from kaldi_dur.files.storage import State
@@ -20,6 +21,11 @@ class Forecast:
         folds: The number of folds.
         folds_by: What was held out whole: `speaker`, `recording` or `utterance`.
         strength: The share of the learned costs that the model applies, from 0 to 1.
+        cer: Whether characters were counted. `words` and the errors are then of characters.
+        change_without_words: The change with the costs of the user's own words left out, or None
+            if the model has no such costs.
+        speaker_interval: Where the change for one new speaker should lie, 95 times in 100. None
+            if speakers were not held out, or the model is from a release that did not measure it.
     """
 
     words: int
@@ -30,6 +36,9 @@ class Forecast:
     folds: int
     folds_by: str
     strength: float
+    cer: bool = False
+    change_without_words: float | None = None
+    speaker_interval: tuple[float, float] | None = None
 
     @property
     def change(self) -> float:
@@ -52,29 +61,48 @@ class Forecast:
         )
 
     def __str__(self) -> str:
-        low, high = self.interval
-        return (
-            f"held out by {self.folds_by}, in {self.folds} folds of {self.words} words in all:\n"
-            f"  baseline WER {100 * self.baseline_errors / self.words:.2f}, "
-            f"rescored WER {100 * self.errors / self.words:.2f}\n"
-            f"expected change in errors {self.change:+.1f}%, 95% interval [{low:+.1f}%, "
-            f"{high:+.1f}%]; without timing {self.change_without_timing:+.1f}%\n"
-            f"{self.verdict}"
+        unit, rate = ("characters", "CER") if self.cer else ("words", "WER")
+        change = (
+            f"expected change in errors {self.change:+.1f}%, 95% interval {_shown(self.interval)}"
+            f"; without timing {self.change_without_timing:+.1f}%"
         )
+        if self.change_without_words is not None:
+            change += f"; without your own words {self.change_without_words:+.1f}%"
+        lines = [
+            f"held out by {self.folds_by}, in {self.folds} folds of {self.words} {unit} in all:",
+            f"  baseline {rate} {100 * self.baseline_errors / self.words:.2f}, "
+            f"rescored {rate} {100 * self.errors / self.words:.2f}",
+            change,
+        ]
+        if self.speaker_interval:
+            lines.append(f"for one new speaker, 95 times in 100: {_shown(self.speaker_interval)}")
+        return "\n".join([*lines, self.verdict])
 
     def state(self) -> State:
         return asdict(self)
 
     @classmethod
     def from_state(cls, state: State) -> Forecast:
-        low, high = map(float, state["interval"])
+        without_words, of_speaker = state.get("change_without_words"), state.get("speaker_interval")
         return cls(
             words=max(int(state["words"]), 1),
             baseline_errors=int(state["baseline_errors"]),
             errors=int(state["errors"]),
-            interval=(low, high),
+            interval=_interval(state["interval"]),
             change_without_timing=float(state["change_without_timing"]),
             folds=int(state["folds"]),
             folds_by=str(state["folds_by"]),
             strength=float(state["strength"]),
+            cer=bool(state.get("cer")),
+            change_without_words=None if without_words is None else float(without_words),
+            speaker_interval=None if of_speaker is None else _interval(of_speaker),
         )
+
+
+def _interval(ends: Iterable[float]) -> tuple[float, float]:
+    low, high = map(float, ends)
+    return low, high
+
+
+def _shown(interval: tuple[float, float]) -> str:
+    return f"[{interval[0]:+.1f}%, {interval[1]:+.1f}%]"

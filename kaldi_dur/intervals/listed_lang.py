@@ -10,7 +10,8 @@ from pathlib import Path
 
 from kaldi_dur.errors import InputError
 from kaldi_dur.intervals.textgrids import composed, is_noise, is_pause, read_tiers, textgrid_files
-from kaldi_dur.kaldi.lang.folder import POSITION_SUFFIXES, Lang
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lang.phone_names import POSITION_SUFFIXES
 from kaldi_dur.util.arrays import PathLike
 from kaldi_dur.util.progress import progress
 

@@ -61,3 +61,15 @@ def binary_model(toy):
     data += b"".join(each(phone, state, pdf) for pdf, (phone, state) in enumerate(pairs))
     data += b"</Triples> <LogProbs> FV " + vector([0, *[-0.2876821, -1.3862944] * len(pairs)], "f")
     return data + b"</LogProbs> </TransitionModel> "
+
+
+def fst_with_words(words):
+    """The head of an n-gram FST, which is all that is read of it."""
+
+    def string(text):
+        return struct.pack("<i", len(text)) + text.encode()
+
+    head = struct.pack("<i", 2125659606) + string("ngram") + string("standard")
+    head += struct.pack("<iiQqqq", 4, 2, 0, 1, 9, 0)
+    head += struct.pack("<i", 2125658996) + string("w") + struct.pack("<qq", *[len(words)] * 2)
+    return head + b"".join(string(word) + struct.pack("<q", n) for n, word in enumerate(words))

@@ -3,8 +3,6 @@
 import gzip
 import io
 import os
-import shutil
-import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -22,38 +20,6 @@ from tests.corpus.job import APPLY, DECODE, LANG, TEXT, edit, results
 from tests.toy import WORDS, Toy, write_jobs, write_lines
 
 PIPE = ("lattice-rescore", LANG, "final.dur", "exp/tri/final.mdl")
-
-
-def fst_with_words(words):
-    """The head of an n-gram FST, which is all that is read of it."""
-
-    def string(text):
-        return struct.pack("<i", len(text)) + text.encode()
-
-    head = struct.pack("<i", 2125659606) + string("ngram") + string("standard")
-    head += struct.pack("<iiQqqq", 4, 2, 0, 1, 9, 0)
-    head += struct.pack("<i", 2125658996) + string("w") + struct.pack("<qq", *[len(words)] * 2)
-    return head + b"".join(string(word) + struct.pack("<q", n) for n, word in enumerate(words))
-
-
-@pytest.mark.parametrize("flat", [False, True])
-def test_a_vosk_model_as_lang(toy, cli, flat):
-    expected = results(cli)
-    am, graph, phones, conf = (
-        Path("vosk", "" if flat else name) for name in ("am", "graph", "graph/phones", "conf")
-    )
-    write_lines(conf / "mfcc.conf", ["--use-energy=false"])
-    write_lines(conf / "model.conf", ["--frame-subsampling-factor=1", "--beam=10"])
-    for folder, source in ((am, toy.mdl), (phones, toy.lang / "phones/word_boundary.int")):
-        folder.mkdir(parents=True, exist_ok=True)
-        shutil.copy(source, folder)
-    (graph / "Gr.fst").write_bytes(fst_with_words(["<eps>", *WORDS]))
-    shutil.move(DECODE, "decode")
-    assert results(cli, "vosk", "decode") == expected
-    cli("train", "vosk", "exp/ali", "vosk.dur")
-    cli("rescore", LANG, "vosk.dur", "exp/tri/decode_dev", "out")
-    write_lines(conf / "model.conf", ["--frame-subsampling-factor=2"])
-    assert decode_system(Lang("vosk"), "decode").frame_shift == 0.02
 
 
 def test_words_inside_an_fst_as_openfst_writes_them(toy, kaldi):

@@ -113,12 +113,15 @@ def load_system(
     """Read `mdl` and check it against `lang`. Timing files in `folder` outrank those beside it."""
     if isinstance(mdl, TransitionModel):
         transitions, mdl = mdl, mdl.source
+    elif lang.vosk and _is_same_file(lang.vosk.mdl, mdl):
+        transitions = lang.vosk.transitions
     else:
         transitions = read_transition_model(mdl)
     places = [Path(folder)] if folder is not None else []
     places += [Path(mdl).parent] if os.path.isfile(mdl) else []
     for place in places:
-        if (place / "phones.txt").exists():
+        is_vosks = lang.vosk and place.resolve() == lang.vosk.mdl.parent.resolve()
+        if (place / "phones.txt").exists() and not is_vosks:
             lang.check_phones(read_phones(place / "phones.txt"), place / "phones.txt")
     transitions.check_lang(lang)
     if frame_shift is None:

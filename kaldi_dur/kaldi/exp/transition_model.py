@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from pathlib import Path
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from kaldi_dur.errors import MismatchError
 from kaldi_dur.kaldi.io.objects import ObjectReader, parse_ints
 from kaldi_dur.kaldi.io.streams import open_input
 from kaldi_dur.kaldi.io.symbols import MAX_PHONES
-from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.util.arrays import Bools, Doubles, Ints, PathLike, offsets_of
 
 NO_PDF = -1
@@ -27,6 +27,15 @@ class HmmState(NamedTuple):
 
 # Each phone's states. The last one is final and emits nothing.
 Topology = dict[int, list[HmmState]]
+
+
+class PhoneList(Protocol):
+    """As much of a lang folder as a transition model is checked against."""
+
+    path: Path
+
+    @property
+    def phones(self) -> dict[int, str]: ...
 
 
 class PhoneSequence(NamedTuple):
@@ -88,7 +97,7 @@ class TransitionModel:
         """As Kaldi's SplitToPhones. Raises ValueError if the ids cannot be this model's."""
         return PhoneSequence(*_native.split_to_phones(self.table, tids))
 
-    def check_lang(self, lang: Lang) -> None:
+    def check_lang(self, lang: PhoneList) -> None:
         if self.topology.keys() != lang.phones.keys():
             raise MismatchError(
                 f"{self.source} and {lang.path} come from different systems: their phones differ "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -14,13 +15,23 @@ from kaldi_dur.kaldi.io.openfst import parse_output_symbols
 from kaldi_dur.kaldi.io.streams import open_input
 from kaldi_dur.kaldi.io.symbols import MAX_PHONES, is_number, read_phones, read_symbols
 from kaldi_dur.kaldi.io.textfile import read_fields, read_lines, split_fields
-from kaldi_dur.kaldi.lang.vosk import UNNAMED_PREFIX, VoskModel, made_up_phones
+from kaldi_dur.kaldi.lang.phone_names import (
+    POSITION_SUFFIXES,
+    UNNAMED_PREFIX,
+    made_up_phones,
+    marked_position,
+    may_be_one_phone,
+    names_fit,
+)
+from kaldi_dur.kaldi.lang.vosk import VoskModel
 from kaldi_dur.kaldi.lang.word_check import Heard, check_heard, check_own_files
 from kaldi_dur.util.arrays import PathLike
 
+log = logging.getLogger(__name__)
+
 WORD_POSITIONS = ("begin", "end", "internal", "singleton", "nonword")
-POSITION_SUFFIXES = {"_B": "begin", "_E": "end", "_I": "internal", "_S": "singleton"}
 _MARK = re.compile(r"#.+|</?s>")
+_SILENCE_NAME = re.compile(r"sil|sp|spn|nsn|lau|brh|oov|unk|gbg|noise|[<\[+].+", re.IGNORECASE)
 
 
 class Lang:
@@ -47,23 +58,50 @@ class Lang:
             )
 
     @cached_property
-    def _has_phone_names(self) -> bool:
-        return (self.path / "phones.txt").exists() or not self._file(
-            "word_boundary", "int"
-        ).exists()
-
-    @cached_property
-    def phones(self) -> dict[int, str]:
-        if self._has_phone_names:
-            return read_phones(self.path / "phones.txt")
+    def _listed_positions(self) -> dict[int, str]:
+        """The lines of `word_boundary.int`; empty if there is no such file."""
         path, positions = self._file("word_boundary", "int"), {}
+        if not path.exists():
+            return {}
         for number, field, position in self._read_word_boundary(path):
             if not (is_number(field) and 0 < int(field) <= MAX_PHONES):
                 raise InputError(f"{path}, line {number}: expected a phone from 1 to {MAX_PHONES}")
             positions[int(field)] = position
         if not positions:
             raise InputError(f"{path}: no phones")
-        return made_up_phones(positions)
+        return positions
+
+    @cached_property
+    def _has_phone_names(self) -> bool:
+        path = self.path / "phones.txt"
+        if not path.exists():
+            return not (self.vosk or self._listed_positions)
+        if not self.vosk:
+            return True
+        # Vosk never reads phones.txt, so models are published with one from another system.
+        try:
+            phones = read_phones(path)
+        except InputError:
+            phones = {}
+        if self._listed_positions:
+            fits = names_fit(phones, self._listed_positions)
+        else:
+            fits = phones.keys() == self.vosk.transitions.topology.keys()
+        if not fits:
+            log.info("%s is not this model's, so its phones go by their numbers", path)
+        return fits
+
+    @cached_property
+    def phones(self) -> dict[int, str]:
+        if self._has_phone_names:
+            return read_phones(self.path / "phones.txt")
+        positions = self._listed_positions
+        if not self.vosk:
+            return made_up_phones(positions)
+        if not positions:
+            return {p: f"{UNNAMED_PREFIX}{p}" for p in sorted(self.vosk.transitions.topology)}
+        outside = (phone for phone, place in positions.items() if place == "nonword")
+        return made_up_phones(positions, [p for p in outside if not self.vosk.has_variants(p)])
 
     @cached_property
     def phone_symbols(self) -> dict[int, str]:
@@ -77,6 +115,8 @@ class Lang:
     @cached_property
     def words_file(self) -> Path:
         """`words.txt`; or, as in a small Vosk model, the FST that holds the words."""
+        if self.vosk:
+            return self.vosk.words_file
         paths = [self.path / name for name in ("words.txt", "HCLG.fst", "Gr.fst")]
         return next((path for path in paths if path.exists()), paths[0])
 
@@ -122,13 +162,24 @@ class Lang:
 
     def _implied_silences(self) -> frozenset[int]:
         """Only a silence has a variant that lies outside words."""
-        if not self._file("word_boundary", "int").exists():
+        positions = self._stated_positions or {
+            phone: marked_position(name) for phone, name in self.phones.items()
+        }
+        outside = {phone for phone, place in positions.items() if place == "nonword"}
+        if outside and len(outside) < len(positions) / 2:
+            names = {self.phones[phone] for phone in outside}
+            variants = names | {name + mark for name in names for mark in POSITION_SUFFIXES}
+            return frozenset(phone for phone, name in self.phones.items() if name in variants)
+        if self._stated_positions:
+            return frozenset(outside)
+        if not self.vosk:
             raise InputError(f"{self._file('silence', 'int')}: No such file or directory")
-        outside = (phone for phone, place in self.word_positions.items() if place == "nonword")
-        names = set(map(self.base_name, outside))
-        silences = {phone for phone in self.phones if self.base_name(phone) in names}
-        stated = self.vosk.silence_phones & self.phones.keys() if self.vosk else ()
-        return frozenset(silences.union(stated))
+        # With no word positions, only names can confirm Vosk's list. Kaldi's first phone is silent.
+        hinted = (self.vosk.silence_phones & self.phones.keys()) or self.phones.keys()
+        if not self._has_phone_names and self.vosk.silence_phones:
+            return frozenset(hinted)
+        named = (phone for phone in hinted if _SILENCE_NAME.fullmatch(self.phones[phone]))
+        return frozenset({min(hinted), *named})
 
     @cached_property
     def optional_silence(self) -> int | None:
@@ -141,17 +192,18 @@ class Lang:
     @cached_property
     def word_positions(self) -> dict[int, str]:
         """Each phone's place in a word, one of WORD_POSITIONS; empty if phones do not tell."""
+        return self._stated_positions or self._positions_by_suffix()
+
+    @cached_property
+    def _stated_positions(self) -> dict[int, str]:
         for suffix in ("int", "txt"):
             if (path := self._file("word_boundary", suffix)).exists():
                 lines = self._read_word_boundary(path)
                 return {self._phone(path, number, field): place for number, field, place in lines}
-        return self._positions_by_suffix()
+        return {}
 
     def _positions_by_suffix(self) -> dict[int, str]:
-        marked = {
-            phone: POSITION_SUFFIXES.get(name[-2:], "nonword")
-            for phone, name in self.phones.items()
-        }
+        marked = {phone: marked_position(name) for phone, name in self.phones.items()}
         unmarked = {phone for phone, position in marked.items() if position == "nonword"}
         return marked if unmarked <= self.silence_phones else {}
 
@@ -266,7 +318,7 @@ class Lang:
         """Fail unless `phones`, which came from `source`, are this folder's."""
         for number in sorted(phones.keys() | self.phones.keys()):
             theirs, ours = phones.get(number, "absent"), self.phones.get(number, "absent")
-            if theirs != ours and not _may_be_one_phone(theirs, ours):
+            if theirs != ours and not may_be_one_phone(theirs, ours):
                 raise MismatchError(
                     f"{source} and {self._phones_file} come from different systems: "
                     f"phone {number} is {theirs} in the first and {ours} in the second"
@@ -274,8 +326,11 @@ class Lang:
 
     @property
     def _phones_file(self) -> Path:
-        named = self._has_phone_names
-        return self.path / "phones.txt" if named else self._file("word_boundary", "int")
+        if self._has_phone_names:
+            return self.path / "phones.txt"
+        if self.vosk and not self._listed_positions:
+            return self.vosk.mdl
+        return self._file("word_boundary", "int")
 
     def _file(self, name: str, suffix: str) -> Path:
         # Vosk's older layout has no folder `phones`.
@@ -288,13 +343,6 @@ class Lang:
         if phone is None or phone not in self.phones:
             raise InputError(f"{path}, line {line}: phone {field} is not in phones.txt")
         return phone
-
-
-def _may_be_one_phone(*names: str) -> bool:
-    """A made-up name says no more than the phone's place in a word."""
-    places = {POSITION_SUFFIXES.get(name[-2:]) for name in names}
-    made_up = any(name.startswith(UNNAMED_PREFIX) for name in names)
-    return made_up and len(places) == 1 and "absent" not in names
 
 
 def as_lang(lang: Lang | PathLike) -> Lang:

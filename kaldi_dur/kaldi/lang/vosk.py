@@ -7,18 +7,36 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from kaldi_dur.errors import InputError
+from kaldi_dur.kaldi.exp.transition_model import TransitionModel, read_transition_model
+from kaldi_dur.kaldi.io.graph_words import has_words
 from kaldi_dur.kaldi.io.options import read_options
 from kaldi_dur.util.arrays import Seconds
 
 # What Vosk assumes of the flat layout, which has no model.conf.
-_FLAT_OPTIONS = {"frame-subsampling-factor": "3"}
-_SUFFIXES = {"begin": "_B", "end": "_E", "internal": "_I", "singleton": "_S", "nonword": ""}
-UNNAMED_PREFIX = "phone#"
+_FLAT_OPTIONS = {
+    "max-active": "7000",
+    "beam": "13.0",
+    "lattice-beam": "6.0",
+    "acoustic-scale": "1.0",
+    "frame-subsampling-factor": "3",
+    "endpoint.silence-phones": "1:2:3:4:5:6:7:8:9:10",
+    "endpoint.rule2.min-trailing-silence": "0.5",
+    "endpoint.rule3.min-trailing-silence": "1.0",
+    "endpoint.rule4.min-trailing-silence": "2.0",
+}
+
+
+def _present(path: Path) -> Path | None:
+    return path if path.exists() else None
 
 
 @dataclass(frozen=True)
 class VoskModel:
+    """Where Vosk looks for each file. One that a model may lack is None if it is absent."""
+
     mdl: Path
     graph: Path
     """The folder with the words, and with as much of a lang folder as the model has."""
@@ -36,19 +54,101 @@ class VoskModel:
             return cls(folder / "final.mdl", folder, folder)
         return None
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether it has the older layout, with no folders `am`, `conf` and `graph`."""
+        return self.conf == self.graph
+
+    @property
+    def root(self) -> Path:
+        return self.conf if self.is_flat else self.conf.parent
+
+    @property
+    def model_conf(self) -> Path | None:
+        return _present(self.conf / "model.conf")
+
+    @property
+    def mfcc_conf(self) -> Path | None:
+        return _present(self.conf / "mfcc.conf")
+
+    @property
+    def fbank_conf(self) -> Path | None:
+        """None too if there is an `mfcc.conf`, which outranks it."""
+        return None if self.mfcc_conf else _present(self.conf / "fbank.conf")
+
+    @property
+    def pitch_conf(self) -> Path | None:
+        return _present(self.conf / "pitch.conf")
+
+    @property
+    def global_cmvn(self) -> Path | None:
+        """Statistics that normalise the network's own input, not the i-vector extractor's."""
+        return _present(self.mdl.parent / "global_cmvn.stats")
+
+    @property
+    def ivector(self) -> Path | None:
+        """The i-vector extractor's folder."""
+        return self.root / "ivector" if (self.root / "ivector/final.ie").exists() else None
+
+    @property
+    def hclg(self) -> Path | None:
+        """The whole graph. Without it, Vosk composes `hcl` with `grammar` as it decodes."""
+        return _present(self.graph / "HCLG.fst")
+
+    @property
+    def hcl(self) -> Path:
+        return self.graph / "HCLr.fst"
+
+    @property
+    def grammar(self) -> Path:
+        return self.graph / "Gr.fst"
+
+    @property
+    def disambig(self) -> Path:
+        """The input labels of `hcl` that are not transition-ids."""
+        return self.graph / "disambig_tid.int"
+
+    @property
+    def word_boundary(self) -> Path | None:
+        return _present(self.graph / ("" if self.is_flat else "phones") / "word_boundary.int")
+
+    @property
+    def rescore(self) -> Path | None:
+        """The folder with a larger language model, `G.carpa`, and the `G.fst` that it replaces."""
+        return self.root / "rescore" if (self.root / "rescore/G.carpa").exists() else None
+
+    @property
+    def rnnlm(self) -> Path | None:
+        return self.root / "rnnlm" if (self.root / "rnnlm/final.raw").exists() else None
+
     @cached_property
-    def _options(self) -> Mapping[str, str]:
-        if (self.conf / "model.conf").exists():
-            return read_options(self.conf / "model.conf")
-        return _FLAT_OPTIONS if self.conf == self.graph else {}
+    def words_file(self) -> Path:
+        """The graph if it holds its words, which then outrank any `words.txt`."""
+        graph, listed = self.hclg or self.grammar, self.graph / "words.txt"
+        return graph if graph.exists() and (not listed.exists() or has_words(graph)) else listed
+
+    @cached_property
+    def transitions(self) -> TransitionModel:
+        return read_transition_model(self.mdl)
+
+    @cached_property
+    def options(self) -> Mapping[str, str]:
+        """The decoder's options by name, without dashes. Any others have Kaldi's defaults."""
+        if self.model_conf:
+            return read_options(self.model_conf)
+        if not self.is_flat:
+            return {}
+        # A GMM's files, put side by side, look just like the flat layout.
+        is_chain = self.transitions.has_chain_topology
+        return _FLAT_OPTIONS if is_chain else _FLAT_OPTIONS | {"frame-subsampling-factor": "1"}
 
     @property
     def frame_shift(self) -> Seconds | None:
-        """None if the folder does not state its subsampling."""
-        if (factor := self._options.get("frame-subsampling-factor")) is None:
+        """After subsampling; None if the folder does not state its subsampling."""
+        if (factor := self.options.get("frame-subsampling-factor")) is None:
             return None
-        paths = (self.conf / name for name in ("mfcc.conf", "fbank.conf"))
-        features = next((read_options(path) for path in paths if path.exists()), {})
+        path = self.mfcc_conf or self.fbank_conf
+        features = read_options(path) if path else {}
         try:
             return int(factor) * float(features.get("frame-shift", 10)) / 1000
         except ValueError:
@@ -58,21 +158,16 @@ class VoskModel:
 
     @property
     def silence_phones(self) -> frozenset[int]:
-        """Those that end an utterance in Vosk."""
-        fields = self._options.get("endpoint.silence-phones", "").split(":")
+        """Those that end an utterance in Vosk. Only a hint: the list is often another model's."""
+        fields = self.options.get("endpoint.silence-phones", "").split(":")
         return frozenset(int(field) for field in fields if field.isascii() and field.isdigit())
 
+    def has_variants(self, silence: int) -> bool:
+        """Whether the next four phones are a silence's forms within words, and not speech.
 
-def made_up_phones(positions: Mapping[int, str]) -> dict[int, str]:
-    """Names such as `phone#11_B`, for a folder that lists only each phone's place in a word.
-
-    prepare_lang.sh numbers the variants of a phoneme in a row, a silence's nonword form first. So
-    a new phoneme starts at each nonword phone, and wherever a place comes round again.
-    """
-    names, first, seen = {}, 0, set(_SUFFIXES)
-    for phone, position in sorted(positions.items()):
-        if position == "nonword" or position in seen:
-            first, seen = phone, set()
-        seen.add(position)
-        names[phone] = f"{UNNAMED_PREFIX}{first}{_SUFFIXES[position]}"
-    return names
+        They then share its tree root, so they share a pdf unless the tree has split them apart.
+        """
+        variants = range(silence + 1, silence + 5)
+        phones, pdfs = self.transitions.tuples[:, 0], self.transitions.tuples[:, 2]
+        shared = np.intersect1d(pdfs[phones == silence], pdfs[np.isin(phones, variants)])
+        return bool(len(shared)) or self.silence_phones.issuperset(variants)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kaldi_dur.kaldi.lang.folder import POSITION_SUFFIXES
+from kaldi_dur.kaldi.lang.phone_names import POSITION_SUFFIXES
 from kaldi_dur.lattice.contexts import WordContexts
 from kaldi_dur.models.hierarchy.grammar import Grammar, Node, Parse
 from kaldi_dur.models.hierarchy.layers import Layer, Means

@@ -23,7 +23,7 @@ from kaldi_dur.util.arrays import PathLike
 log = logging.getLogger(__name__)
 
 # A stress or tone digit, or a length mark, at the end of a phone's name.
-_MARK = re.compile(r"(?<=[^\d_])_?(\d|[:ː]+)$")
+_MARK = re.compile(r"(?<=[^\d_#])_?(\d|[:ː]+)$")
 _LIST_SEPARATORS = re.compile(r"[,;，、\s]|(?<=\w\w)=")
 _LIST_MARKS = "\"'“”‘’[](){}="
 _SHIPPED_COVERAGE = 0.95

@@ -1,0 +1,106 @@
+"""Vosk's model folders as LANG, with the flaws that Vosk itself overlooks."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from kaldi_dur.kaldi.exp.folders import decode_system
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.models.model import load_model
+from tests.corpus.foreign import fst_with_words
+from tests.corpus.job import DECODE, LANG, results
+from tests.toy import WORDS, Toy, write_lines
+
+LAYOUTS = pytest.mark.parametrize("flat", [False, True], ids=["folders", "flat"])
+TOO_MANY_SILENCES = "--endpoint.silence-phones=1:2:3:4:5:6:7:8:9:10"
+
+
+def vosk_model(toy, flat=False, word_boundary=True, options=("--frame-subsampling-factor=1",)):
+    """Writes `vosk`, moves the test lattices to `decode`, and returns the graph folder."""
+    am, graph, phones, conf = (
+        Path("vosk", "" if flat else name) for name in ("am", "graph", "graph/phones", "conf")
+    )
+    write_lines(conf / "mfcc.conf", ["--use-energy=false"])
+    if options:
+        write_lines(conf / "model.conf", options)
+    for folder in (am, graph, *[phones] * word_boundary):
+        folder.mkdir(exist_ok=True)
+    shutil.copy(toy.mdl, am)
+    if word_boundary:
+        shutil.copy(toy.lang / "phones/word_boundary.int", phones)
+    (graph / "Gr.fst").write_bytes(fst_with_words(["<eps>", *WORDS]))
+    shutil.move(toy.decode("test"), "decode")
+    return graph
+
+
+@LAYOUTS
+def test_a_vosk_model_as_lang(toy, cli, flat):
+    expected = results(cli)
+    vosk_model(toy, flat)
+    assert results(cli, "vosk", "decode") == expected
+    cli("train", "vosk", "exp/ali", "vosk.dur")
+    cli("rescore", LANG, "vosk.dur", "exp/tri/decode_dev", "out")
+    write_lines(Lang("vosk").vosk.model_conf, ["--frame-subsampling-factor=2"])
+    assert decode_system(Lang("vosk"), "decode").frame_shift == 0.02
+
+
+STALE_PHONES = {
+    "fewer": ["sp", *(f"{phone}_{mark}" for phone in "xy" for mark in "BEIS")],
+    "more": ["sp", *(f"{phone}_{mark}" for phone in "opqrstxy" for mark in "BEIS")],
+    "as many": [*(f"{phone}_{mark}" for phone in "qrstxy" for mark in "BEIS"), "sp"],
+    "empty": [],
+}
+
+
+@LAYOUTS
+@pytest.mark.parametrize("stale", STALE_PHONES)
+def test_another_systems_phone_names_are_never_shown(toy, cli, flat, stale):
+    expected = results(cli)
+    table = [f"{name} {number}" for number, name in enumerate(STALE_PHONES[stale], 1)]
+    write_lines(vosk_model(toy, flat) / "phones.txt", table)
+    assert results(cli, "vosk", "decode") == expected
+    phones = cli("ctm", "--unit", "phone", "vosk", "final.dur", "decode").out.splitlines()
+    assert all(line.split()[4].startswith("phone#") for line in phones)
+    cli("train", "vosk", "exp/ali", "vosk.dur")
+    groups = load_model("vosk.dur").phones.groups
+    assert list(groups["phone"].values()) == [[1], *([*range(n, n + 4)] for n in range(2, 26, 4))]
+    assert groups["classes"]["silence"] == [1]
+    assert not groups["stress"]
+
+
+def test_its_own_phone_names_are_kept(toy):
+    shutil.copy(toy.lang / "phones.txt", vosk_model(toy))
+    assert Lang("vosk").phone_ids == toy.phones
+
+
+def test_words_in_the_graph_outrank_words_txt(toy, cli):
+    expected = results(cli)
+    stale = (f"{word} {number}" for number, word in enumerate(["<eps>", *reversed(WORDS)]))
+    write_lines(vosk_model(toy) / "words.txt", stale)
+    assert results(cli, "vosk", "decode") == expected
+
+
+@pytest.mark.parametrize("word_boundary", [True, False])
+def test_endpoint_silences_are_only_a_hint(toy, cli, word_boundary):
+    expected = results(cli), cli("speaking-rate", "--measures", LANG, "final.dur", DECODE).out
+    graph = vosk_model(toy, word_boundary=word_boundary, options=[TOO_MANY_SILENCES])
+    shutil.copy(toy.lang / "phones.txt", graph)
+    assert Lang("vosk").silence_phones == {1}
+    measures = cli("speaking-rate", "--measures", "vosk", "final.dur", "decode").out
+    assert (results(cli, "vosk", "decode"), measures) == expected
+
+
+def test_silences_of_phones_without_word_positions(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    toy = Toy(tmp_path, positions=False).write(train=2, held_out=2)
+    graph = vosk_model(toy, word_boundary=False, options=[TOO_MANY_SILENCES])
+    shutil.copy(toy.lang / "phones.txt", graph)
+    assert Lang("vosk").silence_phones == {1}
+
+
+@pytest.mark.parametrize(("chain", "shift"), [(False, 0.01), (True, 0.03)])
+def test_the_topology_decides_the_frame_rate_of_a_flat_folder(tmp_path, monkeypatch, chain, shift):
+    monkeypatch.chdir(tmp_path)
+    vosk_model(Toy(tmp_path, chain=chain).write(train=2, held_out=2), flat=True, options=())
+    assert decode_system(Lang("vosk"), "decode").frame_shift == shift

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import struct
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from kaldi_dur.util.arrays import AnyArray
 
 MAGIC = struct.pack("<i", 2125659606)
 MAX_SIZE = 2_000_000
-_ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
-_CONST_STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "V8")])
+ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
+CONST_STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "V8")])
 _SYMBOL_TABLE_MAGIC = struct.pack("<i", 2125658996)
 _INPUT_SYMBOLS_FLAG = 1
 _OUTPUT_SYMBOLS_FLAG = 2
@@ -28,7 +28,12 @@ class Fst(NamedTuple):
     """For each state, records of input, output, cost and target."""
 
 
-class _Header(NamedTuple):
+class Bytes(Protocol):
+    def read(self, size: int) -> bytes:
+        """Exactly `size` bytes, or ValueError."""
+
+
+class Header(NamedTuple):
     kind: bytes
     arc_type: bytes
     version: int
@@ -38,25 +43,40 @@ class _Header(NamedTuple):
     num_states: int
     num_arcs: int
 
+    @property
+    def is_aligned(self) -> bool:
+        """Whether a const FST pads its tables to multiples of 16 bytes."""
+        return self.version == 1 or bool(self.flags & _ALIGNED_FLAG)
 
-def _header(source: ByteReader) -> _Header:
+
+def read_header(source: Bytes) -> Header:
     if source.read(4) != MAGIC:
         raise ValueError("not an OpenFst file")
-    return _Header(_string(source), _string(source), *_unpack(source, "<iiQqqq"))
+    return Header(_string(source), _string(source), *_unpack(source, "<iiQqqq"))
+
+
+def check_standard_arcs(header: Header) -> None:
+    if header.arc_type != b"standard":
+        raise ValueError(f"its arcs are {shown(header.arc_type)}, not 'standard'")
+
+
+def skip_symbols(source: Bytes, header: Header) -> None:
+    """Pass the symbol tables that follow `header`."""
+    for flag in (_INPUT_SYMBOLS_FLAG, _OUTPUT_SYMBOLS_FLAG):
+        if header.flags & flag:
+            _symbol_table(source)
 
 
 def parse_fst(source: ByteReader) -> Fst:
     """A vector or const FST. Raises ValueError if it is malformed or too large."""
-    kind, arc_type, version, flags, _, start, num_states, num_arcs = _header(source)
-    if arc_type != b"standard":
-        raise ValueError(f"its arcs are {shown(arc_type)}, not 'standard'")
-    packed = kind == b"const" and version > 1 and not flags & _ALIGNED_FLAG
-    if kind != b"vector" and not packed:
+    header = read_header(source)
+    start, num_states, num_arcs = header.start, header.num_states, header.num_arcs
+    check_standard_arcs(header)
+    packed = header.kind == b"const" and not header.is_aligned
+    if header.kind != b"vector" and not packed:
         raise ValueError("convert it with: fstconvert --fst_type=vector")
     _check_size(num_states)
-    for flag in (_INPUT_SYMBOLS_FLAG, _OUTPUT_SYMBOLS_FLAG):
-        if flags & flag:
-            _symbol_table(source)
+    skip_symbols(source, header)
     if packed:
         finals, arcs = _const_states(source, num_states, num_arcs)
     else:
@@ -71,11 +91,11 @@ def parse_fst(source: ByteReader) -> Fst:
     return Fst(start, finals, arcs)
 
 
-def _unpack(source: ByteReader, layout: str) -> tuple[Any, ...]:
+def _unpack(source: Bytes, layout: str) -> tuple[Any, ...]:
     return struct.unpack(layout, source.read(struct.calcsize(layout)))
 
 
-def _string(source: ByteReader) -> bytes:
+def _string(source: Bytes) -> bytes:
     return source.read(*_unpack(source, "<i"))
 
 
@@ -84,7 +104,7 @@ def _check_size(count: int) -> None:
         raise ValueError(f"it has over {MAX_SIZE} states or arcs, the decoder's limit")
 
 
-def _symbol_table(source: ByteReader) -> dict[int, str]:
+def _symbol_table(source: Bytes) -> dict[int, str]:
     if source.read(4) != _SYMBOL_TABLE_MAGIC:
         raise ValueError("its symbol table is damaged")
     _string(source)  # the table's name
@@ -98,7 +118,7 @@ def _symbol_table(source: ByteReader) -> dict[int, str]:
 
 def parse_output_symbols(source: ByteReader) -> dict[int, str]:
     """The output symbols of an FST of any type; empty if it has none. Only its head is read."""
-    flags = _header(source).flags
+    flags = read_header(source).flags
     if flags & _INPUT_SYMBOLS_FLAG:
         _symbol_table(source)
     return _symbol_table(source) if flags & _OUTPUT_SYMBOLS_FLAG else {}
@@ -113,14 +133,14 @@ def _vector_states(source: ByteReader, count: int) -> tuple[list[float], list[An
         total += size
         _check_size(max(total, len(finals)))
         finals.append(final)
-        arcs.append(np.frombuffer(source.read(size * _ARC.itemsize), _ARC))
+        arcs.append(np.frombuffer(source.read(size * ARC.itemsize), ARC))
     return finals, arcs
 
 
 def _const_states(source: ByteReader, count: int, size: int) -> tuple[list[float], list[AnyArray]]:
     _check_size(size)
-    states = np.frombuffer(source.read(count * _CONST_STATE.itemsize), _CONST_STATE)
-    arcs = np.frombuffer(source.read(size * _ARC.itemsize), _ARC)
+    states = np.frombuffer(source.read(count * CONST_STATE.itemsize), CONST_STATE)
+    arcs = np.frombuffer(source.read(size * ARC.itemsize), ARC)
     ends = np.cumsum(states["arcs"], dtype=np.int64)
     if (ends - states["arcs"] != states["first"]).any() or states["arcs"].sum() != size:
         raise ValueError("its states do not account for its arcs")

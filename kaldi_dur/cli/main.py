@@ -11,42 +11,18 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from types import ModuleType
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from kaldi_dur import __version__
-from kaldi_dur.errors import KaldiDurError
+from kaldi_dur.cli import failures
+from kaldi_dur.cli.overview import command_list, command_names
 
 log = logging.getLogger("kaldi_dur")
 
-# The order of --help.
-_GROUPS = {
-    "the main job: fewer word errors": ("fit", "rescore"),
-    "the same, step by step": ("train", "tune", "lattice-rescore", "collect-examples"),
-    "seeing the result": ("demo", "score", "report", "info", "perplexity"),
-    "times and speaking rate": (
-        "ctm",
-        "speaking-rate",
-        "merge-rates",
-        "unlikely-words",
-        "keywords",
-    ),
-    "adapting to tempo": ("adapt", "warp-features", "replace-lattices", "retime-ctm"),
-    "decoding with durations": ("train-bounds", "tune-decoder", "decode"),
-    "deleted phones": (
-        "seed-deletions",
-        "learn-deletions",
-        "add-deletions",
-        "add-skip-arcs",
-        "skip-graph",
-        "skip-train-graphs",
-        "fragment-words",
-        "word-transitions",
-        "apply-word-transitions",
-    ),
-}
 # As after `| head`: the status of a program that SIGPIPE ends, and no message.
 _READER_LEFT = 128 + signal.SIGPIPE
+_ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_SECONDS_TO_UNWIND = 20
 
 
 class _Parser(argparse.ArgumentParser):
@@ -65,50 +41,39 @@ class _Formatter(logging.Formatter):
         return f"kaldi-dur {self._command}: {level}{message}"
 
 
-def _command_names() -> list[str]:
-    files = os.listdir(os.path.join(os.path.dirname(__file__), "commands"))
-    return sorted(f[:-3].replace("_", "-") for f in files if f.endswith(".py") and f[0] != "_")
+class _StandardOutput(io.FileIO):
+    """Names itself in its errors, as an opened file does."""
 
-
-def _load(name: str) -> ModuleType:
-    return importlib.import_module(f"kaldi_dur.cli.commands.{name.replace('-', '_')}")
-
-
-def _command_list() -> str:
-    sections = []
-    for heading, names in _GROUPS.items():
-        summaries = {name: (_load(name).__doc__ or "").partition("\n")[0] for name in names}
-        lines = (f"  {name:<17} {summary}" for name, summary in summaries.items())
-        sections.append("\n".join([f"{heading}:", *lines]))
-    return "\n\n".join(sections)
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            error.filename = "standard output"
+            raise
 
 
 def _overview(arguments: Sequence[str]) -> NoReturn:
-    names = _command_names()
     parser = _Parser(
         prog="kaldi-dur",
         description="Phone duration models for Kaldi. For one command: kaldi-dur help COMMAND",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"kaldi-dur {__version__}")
-    parser.add_argument("command", choices=names, metavar="COMMAND")
-    if not arguments or arguments[0] in ("-h", "--help"):
-        parser.epilog = _command_list()
+    parser.add_argument("command", choices=command_names(), metavar="COMMAND")
+    parser.epilog = command_list(everything="--all" in arguments)
     if not arguments:
         parser.exit(2, parser.format_help())
-    parser.parse_args(arguments[:1])
+    parser.parse_args(["--help"] if arguments[0] == "--all" else arguments[:1])
     parser.error("a command comes first")
 
 
-def main(arguments: Sequence[str]) -> int:
-    """Run one command and return its exit status."""
-    if arguments and arguments[0] == "help":
-        arguments = [*(name for name in arguments[1:2] if name != "help"), "--help"]
-    if not arguments or arguments[0] not in _command_names():
-        _overview(arguments)
-    command = _load(arguments[0])
+def _run_command(name: str, arguments: Sequence[str]) -> None:
+    # numpy must not load before `run` has set its number of threads.
+    from kaldi_dur.cli.outputs import checked_outputs
+
+    command = importlib.import_module(f"kaldi_dur.cli.commands.{name.replace('-', '_')}")
     parser = _Parser(
-        prog=f"kaldi-dur {arguments[0]}",
+        prog=f"kaldi-dur {name}",
         description=command.__doc__,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         # An abbreviation that works today would break when a flag is added.
@@ -116,35 +81,57 @@ def main(arguments: Sequence[str]) -> int:
     )
     command.add_arguments(parser)
     parser.add_argument("--quiet", action="store_true", help="log only warnings and errors")
-    args = parser.parse_intermixed_args(arguments[1:])
+    args = parser.parse_intermixed_args(arguments)
+    log.setLevel(logging.WARNING if args.quiet else logging.INFO)
+    with checked_outputs(parser, args):
+        command.run(args)
+    sys.stdout.flush()
 
+
+def main(arguments: Sequence[str]) -> int:
+    """Run one command and return its exit status."""
+    if arguments and arguments[0] == "help":
+        arguments = [*(name for name in arguments[1:2] if name != "help"), "--help"]
+    if not arguments or arguments[0] not in command_names():
+        _overview(arguments)
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(arguments[0]))
     log.addHandler(handler)
-    log.setLevel(logging.WARNING if args.quiet else logging.INFO)
     try:
-        # numpy must not load before `run` has set its number of threads.
-        from kaldi_dur.cli.outputs import checked_outputs
-
-        with checked_outputs(parser, args):
-            command.run(args)
-        sys.stdout.flush()
-    except BrokenPipeError:
-        return _READER_LEFT
-    except KaldiDurError as error:
-        if isinstance(error.__cause__, BrokenPipeError):
+        _run_command(arguments[0], arguments[1:])
+    except Exception as error:
+        if isinstance(error, BrokenPipeError) or isinstance(error.__cause__, BrokenPipeError):
             return _READER_LEFT
-        log.error("%s", error)
-    except OSError as error:
-        log.error("%s: %s", error.filename or "standard output", error.strerror or error)
-    except MemoryError:
-        log.error("out of memory")
-    else:
-        return 0
+        if (explanation := failures.explain(error)) is None:
+            raise
+        log.error("%s", explanation)
+        return 1
     finally:
         log.removeHandler(handler)
         log.setLevel(logging.NOTSET)
-    return 1
+    return 0
+
+
+def _unwind(number: int, frame: object) -> NoReturn:
+    """Leave by an exception, which removes drafts and ends workers."""
+    # A scheduler may signal twice, and the second must not cut that short. The alarm is final.
+    for ending in _ENDINGS:
+        signal.signal(ending, lambda number, frame: None)
+    signal.alarm(_SECONDS_TO_UNWIND)
+    raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+
+
+def _set_up_streams() -> None:
+    # Recipes export LC_ALL=C; symbols must still come out as the bytes that went in.
+    if isinstance(sys.stderr, io.TextIOWrapper):
+        sys.stderr.reconfigure(encoding="utf-8", errors="surrogateescape")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout = io.TextIOWrapper(
+            io.BufferedWriter(_StandardOutput(sys.stdout.fileno(), "w", closefd=False)),
+            encoding="utf-8",
+            errors="surrogateescape",
+            line_buffering=sys.stdout.line_buffering or sys.stdout.write_through,
+        )
 
 
 def run() -> NoReturn:
@@ -154,14 +141,11 @@ def run() -> NoReturn:
         os.environ.setdefault(variable, "1")
     # A large lexicon is millions of tuples with no cycles, which the collector would keep scanning.
     gc.set_threshold(100_000, 50, 50)
-    # Recipes export LC_ALL=C; symbols must still come out as the bytes that went in.
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="surrogateescape")
-    # Leaving by an exception removes the drafts of a job that its scheduler ends.
-    for ending in (signal.SIGTERM, signal.SIGHUP):
+    _set_up_streams()
+    failures.fail_before_blas_hangs()
+    for ending in _ENDINGS:
         if signal.getsignal(ending) is not signal.SIG_IGN:
-            signal.signal(ending, lambda number, frame: sys.exit(128 + number))
+            signal.signal(ending, _unwind)
     try:
         status = main(sys.argv[1:])
     except KeyboardInterrupt:

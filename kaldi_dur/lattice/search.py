@@ -111,5 +111,9 @@ def prune_by_costs(lattice: Lattice, costs: Doubles, beam: float) -> Lattice:
 
 
 def least_errors_through(shape: Shape, words: Ints, reference: Ints) -> Ints:
-    """For each arc, the fewest word errors of any path through it. Word 0 is no word."""
+    """For each arc, the fewest word errors of any path through it. Word 0 is no word.
+
+    Time and memory are linear in the length. Beyond 128 words of reference, only alignments within
+    32 words of one path's own are tried.
+    """
     return _native.least_errors_through(shape.src, shape.dst, words, reference)

@@ -59,6 +59,72 @@ def test_least_errors_through_each_arc(lattices):
         assert least_errors_through(lattice, lattice.word, reference).tolist() == expected.tolist()
 
 
+def with_slips(rng, words, share):
+    """Each word may be lost, replaced or followed by another."""
+    slips = ([[], [rng.integers(1, 50)], [word, rng.integers(1, 50)]] for word in words)
+    return [
+        w
+        for word, ways in zip(words, slips, strict=True)
+        for w in (ways[rng.integers(3)] if rng.random() < share else [word])
+    ]
+
+
+def sausage(slots):
+    src = np.repeat(np.arange(len(slots), dtype=np.int32), slots.shape[1])
+    return Graphs(src, src + 1, np.array([0, len(src)])), slots.ravel().astype(np.int32)
+
+
+def prefix_errors(slots, reference):
+    """The whole table: the fewest errors of each prefix of a sausage against each of the text."""
+    steps = np.arange(len(reference) + 1)
+    rows = [steps]
+    for words in slots:
+        row = rows[-1] + (0 not in words)
+        row[1:] = np.minimum(row[1:], rows[-1][:-1] + ~np.isin(reference, words))
+        rows.append(np.minimum.accumulate(row - steps) + steps)
+    return np.array(rows)
+
+
+@pytest.mark.parametrize("passage", ["none", "not transcribed", "not spoken"])
+def test_a_long_reference_gets_the_errors_of_the_whole_table(passage):
+    rng = np.random.default_rng(0)
+    said = rng.integers(1, 50, 700)
+    slots = np.where(rng.random((700, 3)) < 0.6, said[:, None], rng.integers(0, 50, (700, 3)))
+    text = with_slips(rng, said, 0.1)
+    text[300:450] = {
+        "none": text[300:450],
+        "not transcribed": [],
+        "not spoken": [*rng.integers(50, 99, 200), *text[300:450]],
+    }[passage]
+    text = np.array(text, np.int32)
+    before, after = prefix_errors(slots, text), prefix_errors(slots[::-1], text[::-1])[::-1, ::-1]
+    expected = []
+    for state, words in enumerate(slots):
+        for word in words:
+            matched = before[state, :-1] + (text != word) + after[state + 1, 1:]
+            expected.append(min(*matched, *(before[state] + (word != 0) + after[state + 1])))
+    found = least_errors_through(*sausage(slots), text)
+    assert found.min() == min(expected) and (found >= expected).all()
+    # Where a passage has no transcript, its neighbours' words may match anywhere in it by chance.
+    assert np.mean(found == expected) >= (0.95 if passage == "not transcribed" else 1)
+
+
+def test_a_recording_whose_whole_table_would_take_gigabytes():
+    said = np.random.default_rng(0).integers(1, 5000, 40_000).astype(np.int32)
+    slots = np.column_stack([np.where(np.arange(len(said)) % 4, said, 5000), said])
+    found = least_errors_through(*sausage(slots), said)
+    assert found.tolist() == (slots == 5000).ravel().tolist()
+
+
+@pytest.mark.parametrize("length", [63, 64, 65, 128, 300])
+def test_edit_distances_across_blocks(length):
+    rng = np.random.default_rng(length)
+    references = [rng.integers(1, size, length).tolist() for size in (3, 50, 50)]
+    hypotheses = [with_slips(rng, words, 0.4) for words in references]
+    found = edit_distances(Ragged.from_rows(hypotheses), Ragged.from_rows(references))
+    assert found.tolist() == list(map(edit_distance, references, hypotheses))
+
+
 sentences = st.lists(st.integers(1, 4), max_size=8)
 
 

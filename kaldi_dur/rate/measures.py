@@ -6,9 +6,6 @@ import logging
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.corpus.paths import Path, best_paths_of_decode_dir
 from kaldi_dur.corpus.segmented import Alignments, holds_lattices, path_words
 from kaldi_dur.costs.pending import pending_weights
@@ -17,14 +14,12 @@ from kaldi_dur.intervals.segmentations import Segmentation
 from kaldi_dur.kaldi.exp.folders import decode_system
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lang.word_check import marked_words
-from kaldi_dur.lattice.contexts import PhoneFlag
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel, as_model
-from kaldi_dur.models.phones.classes import build_phone_set
 from kaldi_dur.models.phones.listed import lang_or_phone_list
-from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.rate.estimation import RateEstimator, SpeakingRate
-from kaldi_dur.util.arrays import Bools, PathLike, Seconds
+from kaldi_dur.rate.phone_kinds import PhoneKinds
+from kaldi_dur.util.arrays import Bools, Doubles, PathLike, Seconds
 
 log = logging.getLogger(__name__)
 
@@ -107,38 +102,32 @@ class _Spoken:
         return cls(Segmentation.of_frames(path.sequence, frame_shift, words), len(path.words))
 
 
+def are_pauses(silences: Doubles, min_pause: Seconds) -> Bools:
+    return (silences > 0) & (silences >= min_pause - _TOLERANCE)
+
+
 class _Counter:
-    def __init__(self, lang: Lang, phones: PhoneSet, min_pause: Seconds, source: PathLike) -> None:
-        self._lang, self._min_pause, self._source = lang, min_pause, source
-        self._speech = phones.having(PhoneFlag.SCORED)
-        self._nucleus = phones.having(PhoneFlag.NUCLEUS)
-        pause = lang.base_name(lang.optional_silence or min(lang.silence_phones or lang.phones))
-        self._silence = np.zeros(len(phones), bool)
-        self._silence[[p for p in lang.silence_phones if lang.base_name(p) == pause]] = True
-        # Only classes that were derived from the data have this one.
-        if "neighbours-1" in phones.groups["classes"]:
-            vowels = sorted({lang.base_name(p) for p in lang.phones if self._nucleus[p]})
+    def __init__(self, lang: Lang, kinds: PhoneKinds, min_pause: Seconds, source: PathLike) -> None:
+        self._lang, self._kinds, self._min_pause, self._source = lang, kinds, min_pause, source
+        if kinds.guessed_vowels is not None:
             log.warning(
                 "syllables are counted by these phones, which were guessed to be the vowels: %s; "
-                "train with --phone-classes to name them",
-                " ".join(vowels),
+                "pass --phone-classes to name them",
+                kinds.guessed_vowels,
             )
 
     def __call__(self, spoken: _Spoken | None) -> SpeechMeasures:
         if spoken is None:
             return SpeechMeasures()
-        phones, durations = spoken.utterance.sequence.phones, spoken.utterance.durations
-        is_speech = self._speech[phones]
-        sounds = np.flatnonzero(is_speech)
+        sounds, silences = self._kinds.sounds(spoken.utterance)
         if not len(sounds):
             return SpeechMeasures()
-        # The silence between each speech sound and the next.
-        silences = np.diff(np.cumsum(durations * self._silence[phones])[sounds])
-        pauses = silences[(silences > 0) & (silences >= self._min_pause - _TOLERANCE)]
+        phones, inner = spoken.utterance.sequence.phones, silences[1:-1]
+        pauses = inner[are_pauses(inner, self._min_pause)]
         return SpeechMeasures(
-            words=self._count_words(spoken, is_speech),
-            syllables=int(self._nucleus[phones].sum()),
-            seconds=float(durations[sounds].sum() + silences.sum()),
+            words=self._count_words(spoken, self._kinds.speech[phones]),
+            syllables=int(self._kinds.vowel[phones].sum()),
+            seconds=float(spoken.utterance.durations[sounds].sum() + inner.sum()),
             pauses=len(pauses),
             pause_seconds=float(pauses.sum()),
             runs=len(pauses) + 1,
@@ -160,18 +149,6 @@ class _Counter:
         return sum(bool(is_speech[first:stop].any()) for first, stop in bounds)
 
 
-def _without_model(
-    lang: Lang, source: PathLike, spoken: dict[str, _Spoken], min_pause: Seconds
-) -> dict[str, SpeechMeasures]:
-    """The vowels are found as training would find them."""
-    if not spoken:
-        return {}
-    sequences = ((key, item.utterance.sequence) for key, item in spoken.items())
-    corpus = Corpus.of(source, sequences, next(iter(spoken.values())).utterance.frame_shift)
-    count = _Counter(lang, build_phone_set(lang, corpus), min_pause, source)
-    return {key: count(item) for key, item in spoken.items()}
-
-
 def speech_measures(
     lang: Lang | PathLike | None,
     model: DurationModel | PathLike | None,
@@ -185,37 +162,45 @@ def speech_measures(
     mdl: PathLike | None = None,
     frame_shift: Seconds | None = None,
     utt2spk: PathLike | None = None,
+    phone_classes: PathLike | None = None,
 ) -> dict[str, SpeechMeasures]:
     """Words, syllables and pauses of each utterance of `source`, on a lattice's best path.
 
     `min_pause` is the shortest silence that is a pause, in seconds. `text` holds the transcripts
     of alignments whose phones do not mark words. `model` may be None, which leaves out its rate.
+    `phone_classes` is a file whose class `vowel` names the syllables' nuclei, as in training.
     `lang`, `method`, `lmwt`, `job`, `mdl`, `frame_shift` and `utt2spk` are as in `speaking_rates`.
     """
     model = None if model is None else as_model(model)
     lang = lang_or_phone_list(lang, source, model)
     system = decode_system(lang, source, mdl, frame_shift) if holds_lattices(source, job) else None
+    if system is not None and text is not None:
+        raise InputError(f"{source}: lattices hold their own words; leave out {text}")
     alignments = Alignments(lang, source, mdl, frame_shift, job)
     aligned = alignments.phones() if text is None else alignments.words(text)
-    if model is None:
+    spoken: dict[str, _Spoken | None] = {}
+    rates: dict[str, SpeakingRate] = {}
+    if model is not None:
+        lang.check_phones(model.phones.names, model.source)
+        estimator = RateEstimator(lang, PersonalModels(model, utt2spk), source, method, job)
         if system is None:
-            spoken = {key: _Spoken(utterance) for key, utterance in aligned}
+            for key, rate, utterance in estimator.of_alignments(aligned):
+                spoken[key], rates[key] = _Spoken(utterance), rate
         else:
-            lmwt = pending_weights(None, system, source, lmwt).lmwt
-            paths = best_paths_of_decode_dir(source, lang, system.transitions, lmwt, job=job)
-            spoken = {key: _Spoken.of_path(lang, path, system.frame_shift) for key, path in paths}
-        return _without_model(lang, source, spoken, min_pause)
+            for key, rate, costed in estimator.of_lattices(system, lmwt):
+                path = costed and Path.along(costed.lattice, costed.best_path, system.transitions)
+                spoken[key] = _Spoken.of_path(lang, path, system.frame_shift) if path else None
+                rates[key] = rate
+    elif system is None:
+        spoken = {key: _Spoken(utterance) for key, utterance in aligned}
+    else:
+        lmwt = pending_weights(None, system, source, lmwt).lmwt
+        paths = best_paths_of_decode_dir(source, lang, system.transitions, lmwt, job=job)
+        spoken = {key: _Spoken.of_path(lang, path, system.frame_shift) for key, path in paths}
 
-    lang.check_phones(model.phones.names, model.source)
-    count = _Counter(lang, model.phones, min_pause, source)
-    estimator = RateEstimator(lang, PersonalModels(model, utt2spk), source, method, job)
-    measures = {}
-    if system is None:
-        for key, rate, utterance in estimator.of_alignments(aligned):
-            measures[key] = replace(count(_Spoken(utterance)), times=rate)
-        return measures
-    for key, rate, costed in estimator.of_lattices(system, lmwt):
-        path = costed and Path.along(costed.lattice, costed.best_path, system.transitions)
-        best = _Spoken.of_path(lang, path, system.frame_shift) if path else None
-        measures[key] = replace(count(best), times=rate)
-    return measures
+    utterances = [item.utterance for item in spoken.values() if item]
+    if not utterances:
+        return {key: SpeechMeasures(times=rates.get(key)) for key in spoken}
+    kinds = PhoneKinds.find(lang, model, utterances, phone_classes)
+    count = _Counter(lang, kinds, min_pause, source)
+    return {key: replace(count(item), times=rates.get(key)) for key, item in spoken.items()}

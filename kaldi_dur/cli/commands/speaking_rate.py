@@ -10,24 +10,21 @@ e.g.: kaldi-dur speaking-rate data/lang final.dur exp/tri3/decode_test > utt2rat
 from __future__ import annotations
 
 import argparse
+import logging
 
 from kaldi_dur.cli import arguments, source_arguments
 from kaldi_dur.cli.commands import _rates
 from kaldi_dur.errors import InputError
 from kaldi_dur.rate.estimation import METHODS, speaking_rates
-from kaldi_dur.rate.measures import MIN_PAUSE, speech_measures
+from kaldi_dur.rate.measures import speech_measures
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source_arguments.add_source(parser)
     parser.add_argument("--measures", action="store_true", help="a tab-separated table instead")
-    parser.add_argument(
-        "--min-pause",
-        type=arguments.positive,
-        default=MIN_PAUSE,
-        metavar="SECONDS",
-        help="the shortest silence that --measures counts as a pause (default: %(default)s)",
-    )
+    _rates.add_counting(parser)
     source_arguments.add_text(parser)
     parser.add_argument(
         "--method",
@@ -44,16 +41,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    _rates.check_layout(args)
+    _rates.check_layout(args, args.source)
     options = {"method": args.method, "lmwt": args.lmwt, "job": args.job}
     options |= arguments.system_options(args)
     if args.measures:
-        measures = speech_measures(
-            args.lang, args.model, args.source, min_pause=args.min_pause, text=args.text, **options
-        )
-        _rates.print_rates(args, measures, as_table=True)
+        options |= {name: getattr(args, name) for name in ("min_pause", "text", "phone_classes")}
+        measures = speech_measures(args.lang, args.model, args.source, **options)
+        _rates.print_rates(args, measures, as_table=True, source=args.source)
     elif args.model is None:
         raise InputError("a rate needs a model; only --measures can do with - as MODEL")
     else:
+        if args.text or args.phone_classes:
+            log.warning("--text and --phone-classes serve only --measures; the rate needs neither")
         rates = speaking_rates(args.lang, args.model, args.source, **options)
-        _rates.print_rates(args, rates, as_table=False)
+        _rates.print_rates(args, rates, as_table=False, source=args.source)

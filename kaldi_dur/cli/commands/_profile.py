@@ -1,0 +1,49 @@
+"""The options of the commands that measure a speaker's timing."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from kaldi_dur.cli import arguments, source_arguments
+from kaldi_dur.cli.commands import _rates
+
+
+def add_source(parser: argparse.ArgumentParser) -> None:
+    source_arguments.add_lang(parser)
+    parser.add_argument(
+        "model", metavar="MODEL", type=model_or_none, help="duration model, or - for none"
+    )
+    parser.add_argument(
+        "source",
+        metavar="SOURCE",
+        help="a decode folder; or an alignment folder, a phone CTM or TextGrids",
+    )
+
+
+def model_or_none(name: str) -> str | None:
+    return None if name == "-" else name
+
+
+def add_scorer(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--scorer",
+        metavar="SCORER",
+        help="add ratings, by a file from kaldi-dur learn-ratings or by the shipped read-english",
+    )
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    arguments.add_utt2spk(
+        parser, "the speakers (default: SOURCE's utt2spk or folders, else the start of each id)"
+    )
+    source_arguments.add_text(parser)
+    _rates.add_counting(parser)
+    source_arguments.add_lmwt(parser)
+    arguments.add_system(parser)
+
+
+def options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments behind `add_options`."""
+    names = ("text", "min_pause", "phone_classes", "lmwt")
+    return {name: getattr(args, name) for name in names} | arguments.system_options(args)

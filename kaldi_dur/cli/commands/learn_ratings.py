@@ -1,0 +1,32 @@
+"""Learn to predict people's ratings from timing, for kaldi-dur profile --scorer.
+
+Prints the correlation to expect on new speakers, from folds by speaker. MODEL may be -; a model of
+native speech predicts better, and the scorer then needs it. LANG may be - for TextGrids.
+
+e.g.: kaldi-dur learn-ratings data/lang native.dur exp/tri3_ali utt2fluency fluency.json
+"""
+
+from __future__ import annotations
+
+import argparse
+
+from kaldi_dur.cli import outputs
+from kaldi_dur.cli.commands import _profile
+from kaldi_dur.profile.learning import learn_ratings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _profile.add_source(parser)
+    parser.add_argument("ratings", metavar="RATINGS", help="lines of an utterance and a number")
+    outputs.add_file(parser, "scorer", metavar="SCORER", help="the JSON file to write")
+    parser.add_argument("--about", metavar="TEXT", help="what the scorer tells its users of itself")
+    _profile.add_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    scorer = learn_ratings(
+        args.lang, args.model, args.source, args.ratings, about=args.about, **_profile.options(args)
+    )
+    scorer.save(args.scorer)
+    print(f"with profile --pool-speakers: {scorer.pooled_agreement}")
+    print(f"correlation to expect on new speakers: {scorer.agreement}")

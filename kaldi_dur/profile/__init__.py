@@ -1,0 +1,1 @@
+"""The timing of each speaker, and ratings learned from it."""

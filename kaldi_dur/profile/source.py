@@ -1,0 +1,108 @@
+"""Reading lattices, alignments or TextGrids for a profile."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from kaldi_dur.corpus.segmented import holds_lattices
+from kaldi_dur.ctm.units import timed_utterances
+from kaldi_dur.errors import InputError
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.models.model import DurationModel, as_model
+from kaldi_dur.models.phones.listed import lang_or_phone_list
+from kaldi_dur.profile.speech import Speech
+from kaldi_dur.rate.phone_kinds import PhoneKinds
+from kaldi_dur.rate.speakers import speakers_from_ids, stated_speakers
+from kaldi_dur.util.arrays import PathLike, Seconds
+from kaldi_dur.util.lazy import lazy
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class SpeechSource:
+    """All the utterances of one source."""
+
+    path: PathLike
+    lang: Lang
+    model: DurationModel | None
+    frame_shift: Seconds
+    is_recognised: bool
+    """Whether the words are a recogniser's, and not a transcript's."""
+    utterances: Mapping[str, Speech]
+    stated_speakers: Mapping[str, str] | None
+
+    @lazy
+    def speakers(self) -> Mapping[str, str]:
+        return self.stated_speakers or speakers_from_ids(self.path, self.utterances)
+
+    @lazy
+    def keys_by_speaker(self) -> dict[str, list[str]]:
+        keys: dict[str, list[str]] = {}
+        for key, speaker in self.speakers.items():
+            keys.setdefault(speaker, []).append(key)
+        return dict(sorted(keys.items()))
+
+    def speech_of(self, speaker: str) -> Speech:
+        return Speech.join([self.utterances[key] for key in self.keys_by_speaker[speaker]])
+
+
+def read_speech(
+    lang: Lang | PathLike | None,
+    model: DurationModel | PathLike | None,
+    source: PathLike,
+    *,
+    spelled: bool = False,
+    text: PathLike | None = None,
+    utt2spk: PathLike | None = None,
+    phone_classes: PathLike | None = None,
+    **options: Any,
+) -> SpeechSource:
+    """With `spelled`, the words' spellings are needed. `options` go to `timed_utterances`.
+
+    `utt2spk` only names the speakers. A personal model would expect each speaker's own habits,
+    which are what a profile is to show.
+    """
+    model = None if model is None else as_model(model)
+    lang = lang_or_phone_list(lang, source, model)
+    is_recognised = holds_lattices(source)
+    # Position marks show where words lie, with no need to load a lexicon.
+    needs_lexicon = is_recognised and not lang.word_positions and bool(lang.pronunciations)
+    unit = "word" if spelled or text is not None or needs_lexicon else "phone"
+    timed = list(timed_utterances(lang, model, source, unit=unit, text=text, **options))
+    if not timed:
+        raise InputError(f"{source}: no utterances")
+    kinds = PhoneKinds.find(lang, model, [each.segmentation for each in timed], phone_classes)
+    utterances = {each.key: Speech.of(each, kinds) for each in timed}
+    if len(utterances) < len(timed):
+        keys = [each.key for each in timed]
+        repeated = next(key for key in keys if keys.count(key) > 1)
+        raise InputError(f"{source}: two utterances are named {repeated}")
+    _warn_of_gaps(source, utterances, kinds)
+    speakers = stated_speakers(source, utterances, utt2spk)
+    frame_shift = timed[0].segmentation.frame_shift
+    return SpeechSource(source, lang, model, frame_shift, is_recognised, utterances, speakers)
+
+
+def _warn_of_gaps(source: PathLike, utterances: Mapping[str, Speech], kinds: PhoneKinds) -> None:
+    silent = [key for key, speech in utterances.items() if not len(speech)]
+    if len(silent) == len(utterances):
+        raise InputError(f"{source}: no utterance holds any speech")
+    if silent:
+        log.warning("%s: %d utterances, such as %s, hold no speech", source, len(silent), silent[0])
+    if kinds.guessed_vowels is not None:
+        log.warning(
+            "%s: its vowels are not known, so the measures of syllables and rhythm are empty; "
+            "pass --phone-classes a file with a line such as this guess: vowel %s",
+            source,
+            kinds.guessed_vowels,
+        )
+    if any(len(speech) and speech.starts_word is None for speech in utterances.values()):
+        log.warning(
+            "%s: its phones do not mark words, so the measures of words are empty; alignments "
+            "need --text, and a TextGrid needs a tier named 'words'",
+            source,
+        )

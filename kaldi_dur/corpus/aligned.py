@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,11 @@ from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.files import kinds
 from kaldi_dur.files.guard import guarded
 from kaldi_dur.files.storage import loaded_state, require, save_state
-from kaldi_dur.intervals.segmentations import read_phone_ctm, read_textgrids
+from kaldi_dur.intervals.segmentations import (
+    Segmentation,
+    ctm_segmentations,
+    textgrid_segmentations,
+)
 from kaldi_dur.intervals.textgrids import textgrid_files
 from kaldi_dur.kaldi.exp.alignments import split_alignment
 from kaldi_dur.kaldi.exp.folders import (
@@ -50,6 +54,8 @@ class Corpus:
     phones: Ragged
     frames: Ragged
     frame_shift: Seconds
+    stated_speakers: Mapping[str, str] = field(default_factory=dict)
+    """By utterance, where the source names them, as TextGrids can."""
 
     @classmethod
     def of(
@@ -77,13 +83,27 @@ class Corpus:
             frame_shift=frame_shift,
         )
 
+    @classmethod
+    def of_segmentations(
+        cls, source: PathLike, utterances: Iterable[tuple[str, Segmentation]], frame_shift: Seconds
+    ) -> Corpus:
+        speakers = {}
+
+        def sequences() -> Iterator[tuple[str, PhoneSequence]]:
+            for key, utterance in utterances:
+                if utterance.speaker:
+                    speakers[key] = utterance.speaker
+                yield key, utterance.sequence
+
+        return replace(cls.of(source, sequences(), frame_shift), stated_speakers=speakers)
+
     def __len__(self) -> int:
         return len(self.keys)
 
     def take(self, utterances: Offsets) -> Corpus:
         keys = [self.keys[index] for index in utterances]
         phones, frames = self.phones.take(utterances), self.frames.take(utterances)
-        return Corpus(self.source, keys, phones, frames, self.frame_shift)
+        return replace(self, keys=keys, phones=phones, frames=frames)
 
     def sample(self, max_phones: int, seed: int) -> Corpus:
         """Whole utterances, drawn at random until they reach `max_phones`."""
@@ -94,11 +114,11 @@ class Corpus:
         return self.take(np.sort(order[: max(count, 1)]))
 
     def speakers(self, utt2spk: Mapping[str, str] | None = None) -> list[str]:
-        """Each utterance's speaker; failing `utt2spk`, its id up to the last `-` or `_`.
+        """Each utterance's speaker, by `utt2spk`, the source, or its id up to the last `-` or `_`.
 
         Speed-perturbed copies belong to the speaker of the original.
         """
-        known, speakers = utt2spk or {}, []
+        known, speakers = {**self.stated_speakers, **(utt2spk or {})}, []
         for key in self.keys:
             plain = original_utterance(key)
             speaker = known.get(key) or known.get(plain) or re.sub(r"[-_][^-_]*$", "", plain)
@@ -144,10 +164,11 @@ def read_alignment_jobs(
     mdl: PathLike | None = None,
     frame_shift: Seconds | None = None,
     job: int | None = None,
+    data_dir: PathLike | None = None,
 ) -> Corpus:
     """A Kaldi alignment folder, or one job of it."""
     alignments = read_alignment_dir(ali_dir, job)
-    system = alignment_system(lang, ali_dir, mdl, frame_shift)
+    system = alignment_system(lang, ali_dir, mdl, frame_shift, data_dir)
     sequences = (
         (key, split_alignment(system.transitions, tids, path, key))
         for path, key, tids in alignments
@@ -163,7 +184,11 @@ def _read_example_jobs(lang: Lang, folder: Path) -> Corpus:
 
 
 def read_corpus(
-    lang: Lang, source: PathLike, mdl: PathLike | None = None, frame_shift: Seconds | None = None
+    lang: Lang,
+    source: PathLike,
+    mdl: PathLike | None = None,
+    frame_shift: Seconds | None = None,
+    data_dir: PathLike | None = None,
 ) -> Corpus:
     """Read an alignment folder, a folder of collected examples or of TextGrids, or a phone CTM."""
     path = Path(source)
@@ -173,13 +198,15 @@ def read_corpus(
     if path.is_file() and (found := kinds.file_kind(path)) != kinds.TEXT:
         raise InputError(f"{source}: it is {found}, but alignments are needed here")
     if grids := textgrid_files(path):
-        corpus = Corpus.of(source, read_textgrids(grids, lang, shift), shift)
+        corpus = Corpus.of_segmentations(
+            source, textgrid_segmentations(grids, lang, shift, path), shift
+        )
     elif path.exists() and not path.is_dir():
-        corpus = Corpus.of(source, read_phone_ctm(path, lang, shift), shift)
+        corpus = Corpus.of_segmentations(source, ctm_segmentations(path, lang, shift), shift)
     elif any(path.glob(f"{EXAMPLES_SUFFIX}.*.zip")) and not any(path.glob("ali.*.gz")):
         corpus = _read_example_jobs(lang, path)
     else:
-        corpus = read_alignment_jobs(lang, path, mdl, frame_shift)
+        corpus = read_alignment_jobs(lang, path, mdl, frame_shift, data_dir=data_dir)
     if np.isin(corpus.phones.values, list(lang.silence_phones)).all():
         raise InputError(f"{source}: no aligned phones other than silence")
     return corpus

@@ -54,20 +54,24 @@ class Alignments:
     mdl: PathLike | None = None
     frame_shift: Seconds | None = None
     job: int | None = None
+    data_dir: PathLike | None = None
+    """The data folder or a file in it, which may state the features' frame shift."""
 
     def phones(self) -> Utterances:
         """Only TextGrids come with their words."""
         lang, path = self.lang, FilePath(self.source)
         shift = checked_frame_shift(self.frame_shift or DEFAULT_FRAME_SHIFT)
         if grids := textgrid_files(path):
-            yield from textgrid_segmentations(grids, lang, shift)
+            yield from textgrid_segmentations(grids, lang, shift, path)
             return
         if path.exists() and not path.is_dir() and kinds.file_kind(path) == kinds.TEXT:
             yield from ctm_segmentations(path, lang, shift)
             return
         if any(path.glob("ali.*.gz")):
             # Unlike read_corpus, this accepts a folder, or a job, that holds no speech.
-            corpus = read_alignment_jobs(lang, path, self.mdl, self.frame_shift, self.job)
+            corpus = read_alignment_jobs(
+                lang, path, self.mdl, self.frame_shift, self.job, self.data_dir
+            )
         else:
             corpus = read_corpus(lang, path, self.mdl, self.frame_shift)
         for row, key in enumerate(corpus.keys):
@@ -90,7 +94,8 @@ class Alignments:
                 words.append(Span(transcript[place], first, stop, place))
             return key, replace(utterance, words=words)
 
-        found = ((self.source, key, utterance) for key, utterance in self.phones())
+        aligned = replace(self, data_dir=self.data_dir or text).phones()
+        found = ((self.source, key, utterance) for key, utterance in aligned)
         return with_transcripts(text, found, transcribed)
 
     def _spelled(self) -> Utterances:

@@ -46,7 +46,7 @@ class ListedLang(Lang):
         if not files:
             raise InputError(f"{source}: no TextGrids; only they can do without a lang folder")
         labels, has_words = set[str](), True
-        for _, tiers in progress(read_tiers(files), "listing phones"):
+        for _, tiers in progress(read_tiers(files, quiet=True), "listing phones"):
             labels.update(composed(phone.label) for phone in tiers.phones)
             has_words &= bool(tiers.words)
         speech = {label for label in labels if not is_pause(label) and not is_noise(label)}

@@ -4,6 +4,7 @@ and Praat TextGrids."""
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -15,11 +16,11 @@ import numpy as np
 from kaldi_dur.errors import InputError
 from kaldi_dur.intervals.listed_lang import ListedLang
 from kaldi_dur.intervals.textgrids import ROUNDING, Interval, Tiers, is_noise, is_pause, read_tiers
-from kaldi_dur.kaldi.data.recordings import parse_seconds
+from kaldi_dur.kaldi.data.recordings import Place, parse_seconds
 from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
 from kaldi_dur.kaldi.io.textfile import read_fields
 from kaldi_dur.kaldi.lang.folder import Lang
-from kaldi_dur.util.arrays import Doubles, Seconds
+from kaldi_dur.util.arrays import Doubles, PathLike, Seconds
 
 
 class Span(NamedTuple):
@@ -42,6 +43,10 @@ class Segmentation:
     durations: Doubles
     words: Sequence[Span] | None = None
     """None if the source does not tell."""
+    speaker: str | None = None
+    """As a TextGrid's tiers or its folder name them."""
+    place: Place | None = None
+    """The file and channel that a CTM gives, for `Recordings.place`."""
 
     @classmethod
     def of_frames(
@@ -83,7 +88,10 @@ def _to_frames(segments: list[Segment], lang: Lang, frame_shift: Seconds) -> Seg
 def ctm_segmentations(
     path: Path, lang: Lang, frame_shift: Seconds
 ) -> Iterator[tuple[str, Segmentation]]:
-    """Lines of `utterance channel start duration phone`, with phones named or numbered."""
+    """Lines of `utterance channel start duration phone`, with phones named or numbered.
+
+    Where one name has several channels, each is an utterance, named `NAME-CHANNEL`.
+    """
     rows = [(number, fields) for number, fields in read_fields(path) if fields[0][:2] != ";;"]
     for number, fields in rows:
         if len(fields) < 5:
@@ -103,11 +111,16 @@ def ctm_segmentations(
             raise InputError(f"{path}, line {number}: utterance {key}: {error}") from error
         utterances.setdefault((key, channel), []).append(segment)
     _check_resolution(path, [s for segments in utterances.values() for s in segments], frame_shift)
-    for (key, _), segments in utterances.items():
+    channels = Counter(name for name, _ in utterances)
+    for (name, channel), segments in utterances.items():
+        key = name if channels[name] == 1 else f"{name}-{channel}"
+        if key != name and key in channels:
+            raise InputError(f"{path}: {key} is both an utterance, and channel {channel} of {name}")
         try:
-            yield key, _to_frames(segments, lang, frame_shift)
+            utterance = _to_frames(segments, lang, frame_shift)
         except ValueError as error:
             raise InputError(f"{path}: utterance {key}: {error}") from error
+        yield key, replace(utterance, place=Place(name, channel, 0.0))
 
 
 def _check_resolution(path: Path, segments: Sequence[Segment], frame_shift: Seconds) -> None:
@@ -135,18 +148,29 @@ def _textgrid_phone(label: str, mark: str, lang: Lang) -> int:
 
 
 def _owners(words: Sequence[Interval], midpoints: Sequence[Seconds] | Doubles) -> list[int]:
-    """For each time, the number of the word that it lies in; -1 if that is a pause, or none."""
+    """For each time, the number of the word that it lies in; -1 if there is none."""
     found = np.searchsorted([word.end for word in words], midpoints).tolist()
     return [
-        n if n < len(words) and words[n].start <= time and not is_pause(words[n].label) else -1
+        n if n < len(words) and words[n].start <= time else -1
         for n, time in zip(found, midpoints, strict=True)
     ]
 
 
-def _tier_segments(tiers: Tiers, lang: Lang) -> list[Segment]:
+def _spoken_words(tiers: Tiers) -> list[Interval]:
+    """A label such as `sil` is a pause, unless it has phones of speech: it is a word in Czech."""
+    speech = (p for p in tiers.phones if not is_pause(p.label) and not is_noise(p.label))
+    voiced = set(_owners(tiers.words, [(phone.start + phone.end) / 2 for phone in speech]))
+    return [
+        word
+        for number, word in enumerate(tiers.words)
+        if not is_pause(word.label) or (number in voiced and word.label.isalpha())
+    ]
+
+
+def _tier_segments(tiers: Tiers, words: Sequence[Interval], lang: Lang) -> list[Segment]:
     """The aligner's phones carry no position marks; the word tier supplies them."""
     spoken = [phone for phone in tiers.phones if not is_pause(phone.label)]
-    owners = _owners(tiers.words, [(phone.start + phone.end) / 2 for phone in spoken])
+    owners = _owners(words, [(phone.start + phone.end) / 2 for phone in spoken])
     marks = {}
     for index, phone in enumerate(spoken if tiers.words and lang.word_positions else ()):
         first = index == 0 or owners[index - 1] != owners[index]
@@ -172,27 +196,14 @@ def _tier_words(words: Sequence[Interval], utterance: Segmentation) -> list[Span
 
 
 def textgrid_segmentations(
-    paths: Sequence[Path], lang: Lang, frame_shift: Seconds
+    paths: Sequence[Path], lang: Lang, frame_shift: Seconds, root: PathLike | None = None
 ) -> Iterator[tuple[str, Segmentation]]:
-    """One utterance for each speaker of each file."""
-    for key, tiers in read_tiers(paths):
+    """One utterance for each speaker of each file. Folders below `root` name the speakers."""
+    for key, tiers in read_tiers(paths, root):
+        words = _spoken_words(tiers)
         try:
-            utterance = _to_frames(_tier_segments(tiers, lang), lang, frame_shift)
+            utterance = _to_frames(_tier_segments(tiers, words, lang), lang, frame_shift)
         except ValueError as error:
             raise InputError(f"{tiers.path}: {error}") from error
-        words = _tier_words(tiers.words, utterance) if tiers.words else None
-        yield key, replace(utterance, words=words)
-
-
-def read_phone_ctm(
-    path: Path, lang: Lang, frame_shift: Seconds
-) -> Iterator[tuple[str, PhoneSequence]]:
-    return ((key, found.sequence) for key, found in ctm_segmentations(path, lang, frame_shift))
-
-
-def read_textgrids(
-    paths: Sequence[Path], lang: Lang, frame_shift: Seconds
-) -> Iterator[tuple[str, PhoneSequence]]:
-    return (
-        (key, found.sequence) for key, found in textgrid_segmentations(paths, lang, frame_shift)
-    )
+        spans = _tier_words(words, utterance) if tiers.words else None
+        yield key, replace(utterance, words=spans, speaker=tiers.speaker)

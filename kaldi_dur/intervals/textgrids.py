@@ -3,27 +3,28 @@
 
 from __future__ import annotations
 
-import tempfile
+import logging
+import os
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from kaldi_dur.errors import InputError, import_extra
-from kaldi_dur.kaldi.data.recordings import parse_seconds
-from kaldi_dur.kaldi.io.textfile import read_text
+from kaldi_dur.errors import InputError
+from kaldi_dur.intervals.praat import ENCODING_VARIABLE, Tier, read_textgrid, starts_like_textgrid
+from kaldi_dur.intervals.praat import ROUNDING as ROUNDING
+from kaldi_dur.intervals.praat import Interval as Interval
 from kaldi_dur.util.arrays import PathLike, Seconds
 
-# Times are rounded when printed, so neighbours may seem to overlap by this much.
-ROUNDING: Seconds = 0.011
+log = logging.getLogger(__name__)
+
 _DECIMALS = 6
-
-
-class Interval(NamedTuple):
-    start: Seconds
-    end: Seconds
-    label: str
+_PAUSES = frozenset(("", "sil", "sp", "<eps>", "<sil>", "<p:>", "pau", "h#"))
+_TIER_NAME = re.compile(
+    r"(?:(?P<speaker>.*?)(?P<joint>[-–—_:./\s]+))?(?P<kind>phone|word)s?", re.IGNORECASE
+)
 
 
 class Tiers(NamedTuple):
@@ -32,47 +33,50 @@ class Tiers(NamedTuple):
     path: Path
     phones: list[Interval]
     words: list[Interval]
+    speaker: str | None = None
+    """From the tiers' names, or else from the file's folder."""
 
 
 def is_pause(label: str) -> bool:
-    return label.lower() in ("", "sil", "sp", "<eps>", "<sil>", "<p:>")
+    return label.lower() in _PAUSES
 
 
 def is_noise(label: str) -> bool:
     return label.lower() == "spn"
 
 
+def _has_suffix(path: Path) -> bool:
+    return path.suffix.lower() == ".textgrid"
+
+
 def textgrid_files(source: PathLike) -> list[Path]:
-    """`source` itself, or the TextGrids at any depth in it; none if it is a folder of Kaldi's."""
+    """`source` itself, or the TextGrids at any depth in it; none if it is a folder of Kaldi's.
+
+    The aligner's JSON counts too, unless a TextGrid of the same name lies beside it.
+    """
     path = Path(source)
     if path.is_file():
-        return [path] if path.suffix.lower() == ".textgrid" else []
+        return [path] if _has_suffix(path) or starts_like_textgrid(path) else []
     if any(any(path.glob(jobs)) for jobs in ("ali.*.gz", "lat.*.gz", "egs.*.zip")):
         return []
     # macOS leaves a `._` twin of each file in the archives that it makes.
-    return sorted(grid for grid in path.rglob("*.[Tt]ext[Gg]rid") if grid.name[:2] != "._")
+    files = [file for file in _files_under(path) if file.name[:2] != "._"]
+    grids = [file for file in files if _has_suffix(file)]
+    taken = {grid.with_suffix("") for grid in grids}
+    others = (f for f in files if f.suffix.lower() == ".json" and f.with_suffix("") not in taken)
+    return sorted([*grids, *filter(starts_like_textgrid, others)])
 
 
-def _open(path: Path) -> Any:
-    textgrid = import_extra("praatio.textgrid", "textgrid")
-    text = read_text(path)
-    if not text.strip():
-        raise InputError(f"{path}: not a readable TextGrid (it is empty)")
-    # praatio reads only files, and only well-formed Unicode with Unix line ends.
-    with tempfile.NamedTemporaryFile("w", encoding="utf-8", errors="replace") as clean:
-        clean.write("\n".join(text.lstrip("\ufeff").splitlines()) + "\n")
-        clean.flush()
-        try:
-            return textgrid.openTextgrid(clean.name, True, reportingMode="silence")
-        except Exception as error:
-            raise InputError(f"{path}: not a readable TextGrid ({error!r})") from error
-
-
-def _intervals(tier: Any) -> list[Interval]:
-    return [
-        Interval(parse_seconds(str(start)), parse_seconds(str(end)), label.strip())
-        for start, end, label in tier.entries
-    ]
+def _files_under(folder: Path) -> Iterator[Path]:
+    """A speaker's folder may be a link, which `rglob` would pass over."""
+    seen = set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders.sort(key=lambda name: (os.path.islink(Path(parent, name)), name))
+        yield from (Path(parent, name) for name in names)
 
 
 def _names(paths: Sequence[Path]) -> list[str]:
@@ -89,24 +93,98 @@ def _names(paths: Sequence[Path]) -> list[str]:
     return names
 
 
-def read_tiers(paths: Sequence[Path]) -> Iterator[tuple[str, Tiers]]:
-    """Stream (utterance, tiers). The utterance is named `FILE`, or `SPEAKER-FILE`."""
+def _intervals(path: Path, tier: Tier) -> list[Interval]:
+    """In order, and with the blank ones at the ends that some programs leave out."""
+    intervals = sorted(Interval(start, end, label.strip()) for start, end, label in tier.intervals)
+    for start, end, _ in intervals:
+        if end < start:
+            raise InputError(
+                f"{path}: tier {tier.name!r}: it goes back from {start:g} to {end:g} s"
+            )
+    if not intervals:
+        return [Interval(tier.start, tier.end, "")]
+    if intervals[0].start > tier.start + ROUNDING:
+        intervals.insert(0, Interval(tier.start, intervals[0].start, ""))
+    if intervals[-1].end < tier.end - ROUNDING:
+        intervals.append(Interval(intervals[-1].end, tier.end, ""))
+    return intervals
+
+
+def _tiers_by_speaker(tiers: Sequence[Tier]) -> dict[str, tuple[list[Tier], list[Tier]]]:
+    """Each speaker's phone tiers and word tiers. The name is empty if the tiers give none."""
+    named = [(found, t) for t in tiers if (found := _TIER_NAME.fullmatch(t.name.strip()))]
+    phones, words = dict[str, list[Tier]](), dict[str, list[Tier]]()
+    for found, tier in named:
+        kind = phones if found["kind"].lower() == "phone" else words
+        kind.setdefault(found["speaker"] or "", []).append(tier)
+    any_case = {name.lower(): found for name, found in words.items() if name not in phones}
+    speakers = {n: (own, words.get(n) or any_case.get(n.lower(), [])) for n, own in phones.items()}
+    # Beside `phones`, a lone tier such as `target phones` is a note, and not another speaker.
+    dashed = {"", *(found["speaker"] for found, _ in named if " - " in (found["joint"] or ""))}
+    return {n: own for n, own in speakers.items() if n in dashed or own[1] or "" not in speakers}
+
+
+def _labels(intervals: Sequence[Interval]) -> list[str]:
+    return [interval.label for interval in intervals if not is_pause(interval.label)]
+
+
+def _versions(path: Path, phones: Sequence[Tier], words: Sequence[Tier]) -> list[Tiers]:
+    """Tiers of one name pair off in order. A pair that repeats an earlier one's text is a copy."""
+    kept: list[Tiers] = []
+    for number, tier in enumerate(phones[: len(words) or None]):
+        pair = Tiers(path, _intervals(path, tier), _intervals(path, words[number]) if words else [])
+        if all(_labels(pair.words or pair.phones) != _labels(k.words or k.phones) for k in kept):
+            kept.append(pair)
+    return kept
+
+
+def _file_tiers(path: Path, tiers: Sequence[Tier], notes: list[str]) -> Iterator[tuple[str, Tiers]]:
+    """(the speaker's name in the file, which may be empty; their tiers)."""
+    speakers = _tiers_by_speaker(tiers)
+    if not speakers:
+        found = ", ".join(repr(tier.name) for tier in tiers[:10]) or "none"
+        raise InputError(f"{path}: no tier is named 'phones'; its interval tiers are: {found}")
+    for speaker, (phones, words) in speakers.items():
+        kept = _versions(path, phones, words)
+        if len(repeated := max(phones, words, key=len)) > 1:
+            outcome = f"{len(kept)} are read as speakers" if kept[1:] else "the first is read"
+            notes.append(f"{path}: {len(repeated)} tiers are named {repeated[0].name!r}; {outcome}")
+        for number, pair in enumerate(kept, 1):
+            yield speaker if number == 1 else f"{speaker} {number}", pair
+
+
+def _latin_note(path: Path, tiers: Sequence[Tier]) -> str:
+    labels = (text for t in tiers for text in (t.name, *(item.label for item in t.intervals)))
+    example = next((label for label in labels if not label.isascii()), "")
+    return (
+        f"{path}: its encoding is not Unicode, so it is read as Windows-1252 (Latin-1), which "
+        f"gives {example!r}; name any other, as in {ENCODING_VARIABLE}=windows-1250"
+    )
+
+
+def read_tiers(
+    paths: Sequence[Path], root: PathLike | None = None, quiet: bool = False
+) -> Iterator[tuple[str, Tiers]]:
+    """Stream (utterance, tiers). The utterance is named `FILE`, or `SPEAKER-FILE`.
+
+    Folders below `root` name the speakers. `quiet` is for files that will be read again.
+    """
+    owners, latin, repeats = dict[str, Path](), list[str](), list[str]()
     for path, name in zip(paths, _names(paths), strict=True):
-        tiers = {tier.name.strip().lower(): tier for tier in _open(path).tiers}
-        speakers = [tier.removesuffix("phones") for tier in tiers if tier.endswith("phones")]
-        if not speakers:
-            raise InputError(f"{path}: no tier is named 'phones'")
-        for speaker in speakers:
-            phone_tier, word_tier = tiers[f"{speaker}phones"], tiers.get(f"{speaker}words")
-            try:
-                phones = _intervals(phone_tier)
-                words = [] if word_tier is None else _intervals(word_tier)
-            except (ValueError, TypeError) as error:
-                raise InputError(f"{path}: {error}") from error
-            if not phones or abs(phones[-1].end - phone_tier.maxTimestamp) > ROUNDING:
-                raise InputError(f"{path}: cut short: the phones stop before their tier's end")
-            key = "-".join([*speaker.strip(" -").split(), "_".join(name.split())])
-            yield key, Tiers(path, phones, words)
+        grid = read_textgrid(path)
+        if grid.is_latin:
+            latin.append(_latin_note(path, grid.tiers))
+        folder = path.parent.name if root and Path(root) not in (path, path.parent) else ""
+        for speaker, tiers in _file_tiers(path, grid.tiers, repeats):
+            key = "-".join([*speaker.split(), "_".join(name.split())])
+            if key in owners:
+                raise InputError(f"{path}: utterance {key} is already in {owners[key]}")
+            owners[key] = path
+            # An unnamed pair of tiers after the first has only its number.
+            whole_name = folder + speaker if speaker[:1] in ("", " ") else speaker
+            yield key, tiers._replace(speaker="_".join(whole_name.split()) or None)
+    for notes in () if quiet else filter(None, (latin, repeats)):
+        log.warning("%s%s", notes[0], f" (and {len(notes) - 1} more like it)" if notes[1:] else "")
 
 
 def composed(label: str) -> str:
@@ -114,9 +192,9 @@ def composed(label: str) -> str:
     return unicodedata.normalize("NFC", label)
 
 
-def _without_gaps(intervals: Sequence[Interval], end: Seconds) -> list[Interval]:
+def _without_gaps(intervals: Sequence[Interval], begin: Seconds, end: Seconds) -> list[Interval]:
     """Praat wants each interval to start exactly where the last one ended."""
-    filled, reached = [], 0.0
+    filled, reached = [], begin
     for interval in intervals:
         start, stop = round(interval.start, _DECIMALS), round(interval.end, _DECIMALS)
         if start > reached + 10**-_DECIMALS * 1.5:
@@ -138,16 +216,17 @@ def format_textgrid(tiers: Mapping[str, Sequence[Interval]]) -> str:
         return f"{time:.{_DECIMALS}f}".rstrip("0").rstrip(".")
 
     end = round(max(interval.end for tier in tiers.values() for interval in tier), _DECIMALS)
+    begin = round(min(0.0, *(tier[0].start for tier in tiers.values() if tier)), _DECIMALS)
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', ""]
-    lines += ["xmin = 0 ", f"xmax = {seconds(end)} ", "tiers? <exists> "]
+    lines += [f"xmin = {seconds(begin)} ", f"xmax = {seconds(end)} ", "tiers? <exists> "]
     lines += [f"size = {len(tiers)} ", "item []: "]
     for number, (name, tier) in enumerate(tiers.items(), 1):
-        intervals = _without_gaps(tier, end)
+        intervals = _without_gaps(tier, begin, end)
         lines += [
             f"    item [{number}]:",
             '        class = "IntervalTier" ',
             f"        name = {quoted(name)} ",
-            "        xmin = 0 ",
+            f"        xmin = {seconds(begin)} ",
             f"        xmax = {seconds(end)} ",
             f"        intervals: size = {len(intervals)} ",
         ]

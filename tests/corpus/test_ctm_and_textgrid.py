@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 
 from kaldi_dur.corpus.aligned import read_corpus
+from kaldi_dur.corpus.segmented import Alignments
+from kaldi_dur.kaldi.data.recordings import Recordings
 from kaldi_dur.kaldi.lang.folder import Lang
 from tests.corpus.foreign import ctm_lines, textgrid
 from tests.corpus.job import APPLY, LANG, edit
@@ -31,6 +33,31 @@ def test_a_ctm_may_be_unsorted_and_leave_out_pauses(toy):
     write_lines(Path("ctm"), lines)
     expected = [("k_B", 7), ("i_E", 13), ("SIL", 30), ("a_S", 10)]
     assert segments("ctm") == {"u": [(toy.phones[name], frames) for name, frames in expected]}
+
+
+def test_each_channel_of_a_ctm_is_an_utterance(toy):
+    write_lines(Path("ctm"), ["call A 0 0.2 a_S", "call B 0.1 0.3 i_S", "memo B 0 0.1 u_S"])
+    found = dict(Alignments(Lang(LANG), "ctm").phones())
+    assert {key: Recordings().place(key, item.place) for key, item in found.items()} == {
+        "call-A": ("call", "A", 0),
+        "call-B": ("call", "B", 0),
+        "memo": ("memo", "B", 0),
+    }
+    assert segments("ctm")["call-B"] == [(toy.phones["i_S"], 30)]
+
+
+@pytest.mark.parametrize(
+    ("files", "places"),
+    [
+        (None, ["call 1", "call 2", "memo 2", "old 1"]),
+        (["call f A", "memo g A", "old h B"], ["f A", "f B", "g A", "h B"]),
+    ],
+)
+def test_the_fifth_field_of_segments_is_the_channel(tmp_path, files, places):
+    write_lines(tmp_path / "s", ["a call 0 1 0", "b call 2 3 1", "c memo 0 1 1", "d old 0 1"])
+    write_lines(tmp_path / "files", files or [])
+    recordings = Recordings(tmp_path / "s", files and tmp_path / "files")
+    assert [" ".join(recordings.place(key)[:2]) for key in "abcd"] == places
 
 
 def test_a_ctm_at_another_frame_rate_needs_its_flag(toy, cli):

@@ -79,6 +79,28 @@ def test_times_are_true_seconds(here, cli, files, shift):
     assert float(rows[-1][2]) == pytest.approx((frames - 6) * shift, abs=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("chain", "files", "shift"),
+    [
+        (False, {}, 0.025),
+        (True, {}, 0.075),
+        (True, {"frame_subsampling_factor": "2"}, 0.05),
+        (True, {"frame_shift": "0.04"}, 0.04),
+    ],
+)
+def test_a_data_folder_states_the_shift_of_its_features(here, chain, files, shift):
+    toy = Toy(here, chain=chain).write(train=2, held_out=2)
+    write_lines(Path("data/test/frame_shift"), [0.025])
+    for folder in (toy.ali, toy.mdl.parent):
+        (folder / "frame_subsampling_factor").unlink(missing_ok=True)
+        for name, text in files.items():
+            write_lines(folder / name, [text])
+    for data_dir in ("data/test", "data/test/text"):
+        assert decode_system(Lang(LANG), DECODE, data_dir=data_dir).frame_shift == shift
+        assert read_corpus(Lang(LANG), toy.ali, data_dir=data_dir).frame_shift == shift
+    assert decode_system(Lang(LANG), DECODE, None, 0.02, "data/test").frame_shift == 0.02
+
+
 def test_two_frame_rates_are_refused_with_the_remedy(toy, cli):
     Toy(toy.root / "chain", chain=True).write(train=4, held_out=4)
     message = cli.refuses("rescore", LANG, "final.dur", f"chain/{DECODE}", "out")

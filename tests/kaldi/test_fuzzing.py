@@ -26,7 +26,7 @@ from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.ctm.timing import timed_words
 from kaldi_dur.errors import InputError, KaldiDurError
-from kaldi_dur.intervals.segmentations import read_phone_ctm, read_textgrids
+from kaldi_dur.intervals.segmentations import ctm_segmentations, textgrid_segmentations
 from kaldi_dur.kaldi.data.datadir import read_utt2spk
 from kaldi_dur.kaldi.exp.alignments import (
     read_alignments,
@@ -174,8 +174,8 @@ READERS = {
     "data/dev/utt2spk": lambda toy, path: read_utt2spk(path),
     "exp/ali/num_jobs": lambda toy, path: job_files(path.parent, "ali"),
     "weights.conf": lambda toy, path: Weights.load(path),
-    "phones.ctm": lambda toy, path: list(read_phone_ctm(path, toy.folder, 0.01)),
-    "one.TextGrid": lambda toy, path: list(read_textgrids([path], toy.folder, 0.01)),
+    "phones.ctm": lambda toy, path: list(ctm_segmentations(path, toy.folder, 0.01)),
+    "one.TextGrid": lambda toy, path: list(textgrid_segmentations([path], toy.folder, 0.01)),
     "egs/egs.1.zip": lambda toy, path: read_corpus(toy.folder, path.parent),
     **dict.fromkeys(
         ["final.dur", "full.dur"], lambda toy, path: use(toy, load_model(path), toy.lattices)

@@ -13,7 +13,7 @@ import pytest
 
 from kaldi_dur import score
 from kaldi_dur.corpus.paths import Path
-from kaldi_dur.intervals.segmentations import read_phone_ctm
+from kaldi_dur.intervals.segmentations import ctm_segmentations
 from kaldi_dur.kaldi.exp.alignments import (
     read_alignments,
     read_phone_sequences,
@@ -78,7 +78,7 @@ def test_transitions(answers, form):
 def test_phone_lengths(answers, name):
     path = answers.folder / "alignments" / name
     if name.endswith("ctm"):
-        found = read_phone_ctm(path, answers.lang, 0.01)
+        found = ((key, item.sequence) for key, item in ctm_segmentations(path, answers.lang, 0.01))
     elif path.with_suffix(".mdl").exists():
         found = read_phone_sequences(path, read_transition_model(path.with_suffix(".mdl")))
     else:

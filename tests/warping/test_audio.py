@@ -1,5 +1,6 @@
 import io
 import random
+import subprocess
 
 import numpy as np
 import pytest
@@ -80,19 +81,47 @@ def test_segments_are_cut_to_the_nearest_sample_from_one_reading(tmp_path):
     ("line", "cause"),
     [
         ("a r 0.5", "expected RECORDING START END"),
-        ("a r 0,1 0,5", "expected RECORDING START END"),
+        ("a r 0,1 0,5", "'0,1' is not a time"),
         ("a r 0 1 0 0", "expected RECORDING START END"),
-        ("a r 0.5 0.2", "not a span of time"),
-        ("a r nan 1", "not a span of time"),
-        ("a r 0 1.6", "past the end of r, which lasts 1.00 s"),
-        ("a r 0 1 1", "no channel 1"),
-        ("a other 0 1", "recording other is not in"),
+        ("a r nan 1", "'nan' is not a time"),
     ],
 )
-def test_a_bad_segment_is_named(tmp_path, line, cause):
+def test_a_malformed_segment_is_named(tmp_path, line, cause):
     write_lines(data_folder(tmp_path, {"r": SOUND}) / "segments", ["fine r 0 1", line])
-    with pytest.raises(InputError, match=f"segments, line 2: a: .*{cause}"):
+    with pytest.raises(InputError, match=f"segments, line 2: utterance a: .*{cause}"):
         heard(tmp_path)
+
+
+SKIPPED = {
+    "a r 0.5 0.2": "not a span of time",
+    "b r 0.5 0.5": "not a span of time",
+    "c r -0.1 0.5": "not a span of time",
+    "d r 0 1.6": "past the end of r, which lasts 1.00 s",
+    "e r 1.1 1.3": "past the end of r",
+    "f r 0.95 1.2": "under 0.1 s",
+    "g r 0 1 1": "no channel 1",
+    "h other 0 1": "recording other is not in",
+}
+
+
+def test_unusable_segments_are_skipped_and_counted(tmp_path, caplog):
+    write_lines(data_folder(tmp_path, {"r": SOUND}) / "segments", [*SKIPPED, "z r 0 1.4"])
+    assert heard(tmp_path) == {"z": SOUND.tolist()}
+    *each, summary = caplog.messages
+    assert all(cause in line for cause, line in zip(SKIPPED.values(), each, strict=True))
+    assert "skipped 8 of its 9 segments" in summary
+    write_lines(tmp_path / "segments", SKIPPED)
+    with pytest.raises(InputError, match="none of the 8 segments is usable"):
+        heard(tmp_path)
+
+
+def test_kaldi_skips_the_same_segments(kaldi, tmp_path):
+    edges = np.random.default_rng(0).integers(-2, 34, (200, 2)) / 20
+    lines = [*SKIPPED, *(f"u{n:03} r {start} {end}" for n, (start, end) in enumerate(edges))]
+    write_lines(data_folder(tmp_path, {"r": SOUND}) / "segments", lines)
+    command = "extract-segments scp:wav.scp segments ark,scp:cut.ark,-"
+    done = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True, check=True)
+    assert list(heard(tmp_path)) == done.stdout.decode().split()[::2]
 
 
 @pytest.mark.parametrize("form", ["plain", "floats", "flac"])

@@ -8,14 +8,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kaldi_dur.errors import InputError, import_extra
+from kaldi_dur.kaldi.data.recordings import OPEN_END, Segment, read_segments
 from kaldi_dur.kaldi.io.streams import MAX_OBJECT_BYTES, ByteReader, open_input
-from kaldi_dur.kaldi.io.textfile import keyed_lines, split_fields
+from kaldi_dur.kaldi.io.textfile import keyed_lines
 from kaldi_dur.util.arrays import PathLike, Seconds
 
 log = logging.getLogger(__name__)
@@ -25,7 +26,9 @@ Samples = NDArray[np.float32]
 
 _FULL_SCALE = 32768
 _BLOCK_FRAMES = 1 << 16
-_MAX_OVERSHOOT: Seconds = 0.5  # as in extract-segments
+# As in extract-segments, whose 0.1 is in single precision.
+_MAX_OVERSHOOT: Seconds = 0.5
+_MIN_SEGMENT: Seconds = float(np.float32(0.1))
 # A program that writes to a pipe cannot know the length; it writes 0, or something near 2 or 4 GiB.
 _STREAMED_SIZE = 0x7FFF0000
 _BYTE_ORDERS: dict[bytes, Literal["little", "big"]] = {b"RIFF": "little", b"RIFX": "big"}
@@ -41,72 +44,66 @@ class Audio:
     source: str
 
 
-class _Segment(NamedTuple):
-    place: str
-    utterance: str
-    recording: str
-    start: Seconds = 0.0
-    end: Seconds = -1.0  # Kaldi's mark for the end of the recording
-    channel: int | None = None
-
-
 def read_audio(data_dir: PathLike, channel: int | None = None) -> Iterator[Audio]:
-    """Stream the folder's utterances in its order. `channel` serves where `segments` names none."""
+    """Stream the folder's utterances in its order. `channel` serves where `segments` names none.
+
+    A segment that Kaldi's extract-segments would skip is skipped, with a warning.
+    """
     script = Path(data_dir) / "wav.scp"
     recordings = {key: (f"{script}, line {n}: {key}", at) for n, key, at in keyed_lines(script)}
     listing = Path(data_dir) / "segments"
-    if listing.exists():
-        segments = list(_read_segments(listing))
+    if is_cut := listing.exists():
+        segments = list(read_segments(listing))
     else:
         listing = script
-        segments = [_Segment(place, key, key) for key, (place, _) in recordings.items()]
+        segments = [Segment(origin, key, key) for key, (origin, _) in recordings.items()]
     if not segments:
         raise InputError(f"{listing}: no utterances")
-    for segment in segments:
-        if segment.recording not in recordings:
-            raise InputError(f"{segment.place}: recording {segment.recording} is not in {script}")
 
-    loaded = None
+    loaded, skipped = None, []
     for segment in segments:
-        place, location = recordings[segment.recording]
-        if segment.recording != loaded:
-            channels, sample_rate = _read_recording(location, place)
-            loaded = segment.recording
+        fault: str | None = f"recording {segment.recording} is not in {script}"
+        if segment.recording in recordings:
+            place, location = recordings[segment.recording]
+            if segment.recording != loaded:
+                channels, sample_rate = _read_recording(location, place)
+                loaded = segment.recording
+            fault = _fault(segment, channels, sample_rate) if is_cut else None
+        if fault:
+            skipped.append(f"{segment.origin}: {fault}")
+            if len(skipped) == len(segments):
+                raise InputError(f"{skipped[0]}; none of the {len(segments)} segments is usable")
+            log.warning("%s; skipped", skipped[-1])
+            continue
         samples = _cut(channels, sample_rate, segment, channel)
         yield Audio(segment.utterance, samples, sample_rate, f"{place}: {location}")
+    if skipped:
+        log.warning("%s: skipped %d of its %d segments", listing, len(skipped), len(segments))
 
 
-def _read_segments(path: Path) -> Iterator[_Segment]:
-    for number, utterance, rest in keyed_lines(path):
-        place = f"{path}, line {number}: {utterance}"
-        try:
-            recording, first, last, *more = split_fields(rest)
-            start, end = float(first), float(last)
-            channel = int(" ".join(more)) if more else None
-        except ValueError:
-            raise InputError(
-                f"{place}: expected RECORDING START END [CHANNEL], found {rest!r}"
-            ) from None
-        if not (0 <= start < math.inf and (end == -1 or start < end < math.inf)):
-            raise InputError(f"{place}: {first} to {last} is not a span of time")
-        yield _Segment(place, utterance, recording, start, end, channel)
+def _fault(segment: Segment, channels: Samples, sample_rate: int) -> str | None:
+    length, width = len(channels) / sample_rate, channels.shape[1]
+    start, end = segment.start, length if segment.end == OPEN_END else segment.end
+    if start > length or end > length + _MAX_OVERSHOOT:
+        return f"it goes past the end of {segment.recording}, which lasts {length:.2f} s"
+    if not 0 <= start < end:
+        return f"{start:g} to {end:g} is not a span of time"
+    if min(end, length) - start < _MIN_SEGMENT:
+        return f"it lasts under {_MIN_SEGMENT:g} s"
+    if (segment.channel or 0) >= width:
+        return f"no channel {segment.channel}; there are {width}, from 0"
+    return None
 
 
-def _cut(channels: Samples, sample_rate: int, segment: _Segment, channel: int | None) -> Samples:
+def _cut(channels: Samples, sample_rate: int, segment: Segment, channel: int | None) -> Samples:
     count, width = channels.shape
-    length = count / sample_rate
-    if segment.start > length or segment.end > length + _MAX_OVERSHOOT:
-        raise InputError(
-            f"{segment.place}: the segment goes past the end of {segment.recording}, "
-            f"which lasts {length:.2f} s"
-        )
     if segment.channel is not None:
         channel = segment.channel
     if channel is None and width > 1:
-        log.warning("%s: %d channels and none is named; using the first", segment.place, width)
+        log.warning("%s: %d channels and none is named; using the first", segment.origin, width)
     if not 0 <= (channel or 0) < width:
-        raise InputError(f"{segment.place}: no channel {channel}; there are {width}, from 0")
-    last = count if segment.end < 0 else int(segment.end * sample_rate + 0.5)
+        raise InputError(f"{segment.origin}: no channel {channel}; there are {width}, from 0")
+    last = count if segment.end == OPEN_END else int(segment.end * sample_rate + 0.5)
     return channels[int(segment.start * sample_rate + 0.5) : last, channel or 0]
 
 

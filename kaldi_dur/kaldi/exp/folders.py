@@ -20,6 +20,7 @@ from kaldi_dur.kaldi.io.symbols import read_phones
 from kaldi_dur.kaldi.io.tables import is_specifier
 from kaldi_dur.kaldi.io.textfile import read_text
 from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lang.vosk import VoskModel
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.kaldi.lattices.sample import LatticeSample, sample_lattices
 from kaldi_dur.kaldi.lattices.sources import Source, lattice_sources, read_source, source_folders
@@ -56,7 +57,7 @@ def read_decode_dir(
         # Scoring needs no model, but if one is at hand it lets the words be checked.
         transitions = None
         with suppress(InputError):
-            transitions = _system_near(lang, folder, None, None).transitions
+            transitions = _system_near(lang, folder).transitions
         if transitions:
             _sample(lang, folder, transitions)
     empty = True
@@ -109,8 +110,13 @@ def load_system(
     mdl: TransitionModel | PathLike,
     frame_shift: Seconds | None = None,
     folder: PathLike | None = None,
+    data_dir: PathLike | None = None,
 ) -> System:
-    """Read `mdl` and check it against `lang`. Timing files in `folder` outrank those beside it."""
+    """Read `mdl` and check it against `lang`. Timing files in `folder` outrank those beside it.
+
+    `data_dir` is the speech's data folder, or a file in it. Features that are not 10 ms apart say
+    so only there.
+    """
     if isinstance(mdl, TransitionModel):
         transitions, mdl = mdl, mdl.source
     elif lang.vosk and _is_same_file(lang.vosk.mdl, mdl):
@@ -125,12 +131,8 @@ def load_system(
             lang.check_phones(read_phones(place / "phones.txt"), place / "phones.txt")
     transitions.check_lang(lang)
     if frame_shift is None:
-        frame_shift = _stated_frame_shift(places)
-    if frame_shift is None and lang.vosk and _is_same_file(lang.vosk.mdl, mdl):
-        frame_shift = lang.vosk.frame_shift
-    if frame_shift is None:
-        factor = _CHAIN_SUBSAMPLING if transitions.has_chain_topology else 1
-        frame_shift = DEFAULT_FRAME_SHIFT * factor
+        vosk = lang.vosk if lang.vosk and _is_same_file(lang.vosk.mdl, mdl) else None
+        frame_shift = _find_frame_shift(transitions, places, vosk, data_dir)
     return System(transitions, checked_frame_shift(frame_shift))
 
 
@@ -147,28 +149,55 @@ def checked_frame_shift(frame_shift: Seconds) -> Seconds:
     return round(frame_shift, 9)
 
 
-def _stated_frame_shift(places: list[Path]) -> Seconds | None:
+def _find_frame_shift(
+    transitions: TransitionModel,
+    places: list[Path],
+    vosk: VoskModel | None,
+    data_dir: PathLike | None,
+) -> Seconds:
+    features = feature_shift(data_dir) if data_dir else None
     # The same order as Kaldi's steps/get_ctm_conf.sh.
     for place in places:
         if (path := place / "frame_shift").exists():
             return read_positive(path, whole=False)
-        if (path := place / "frame_subsampling_factor").exists():
-            return DEFAULT_FRAME_SHIFT * read_positive(path, whole=True)
-        # Where the chain2 recipes keep it.
-        if (path := place / "init/info.txt").exists():
-            stated = re.search(r"^frame_subsampling_factor\s+([1-9]\d?)\b", read_text(path), re.M)
-            if stated:
-                return DEFAULT_FRAME_SHIFT * int(stated[1])
+        if factor := _stated_subsampling(place):
+            return (features or DEFAULT_FRAME_SHIFT) * factor
+    if vosk and vosk.frame_shift is not None:
+        return vosk.frame_shift
+    factor = _CHAIN_SUBSAMPLING if transitions.has_chain_topology else 1
+    return (features or DEFAULT_FRAME_SHIFT) * factor
+
+
+def _stated_subsampling(folder: Path) -> float | None:
+    if (path := folder / "frame_subsampling_factor").exists():
+        return read_positive(path, whole=True)
+    # Where the chain2 recipes keep it.
+    if (path := folder / "init/info.txt").exists():
+        stated = re.search(r"^frame_subsampling_factor\s+([1-9]\d?)\b", read_text(path), re.M)
+        return int(stated[1]) if stated else None
     return None
 
 
+def feature_shift(data_dir: PathLike) -> Seconds | None:
+    """What a data folder's `frame_shift` says, before subsampling. A file in it will do too."""
+    folder = Path(data_dir) if os.path.isdir(data_dir) else Path(data_dir).parent
+    # The file of that name in a model's folder is after subsampling.
+    if not (folder / "frame_shift").exists() or (folder / "final.mdl").exists():
+        return None
+    return read_positive(folder / "frame_shift", whole=False)
+
+
 def alignment_system(
-    lang: Lang, ali_dir: PathLike, mdl: PathLike | None = None, frame_shift: Seconds | None = None
+    lang: Lang,
+    ali_dir: PathLike,
+    mdl: PathLike | None = None,
+    frame_shift: Seconds | None = None,
+    data_dir: PathLike | None = None,
 ) -> System:
     require_folder(ali_dir, "ali")
     own = Path(ali_dir) / "final.mdl"
     default = lang.vosk.mdl if lang.vosk and not own.exists() else own
-    return load_system(lang, mdl or default, frame_shift, ali_dir)
+    return load_system(lang, mdl or default, frame_shift, ali_dir, data_dir)
 
 
 def decode_system(
@@ -176,14 +205,19 @@ def decode_system(
     decode_dir: PathLike,
     mdl: PathLike | None = None,
     frame_shift: Seconds | None = None,
+    data_dir: PathLike | None = None,
 ) -> System:
     """The system that made the lattices, with a sample of them for checking what they meet."""
-    system = _system_near(lang, decode_dir, mdl, frame_shift)
+    system = _system_near(lang, decode_dir, mdl, frame_shift, data_dir)
     return replace(system, sample=_sample(lang, decode_dir, system.transitions))
 
 
 def _system_near(
-    lang: Lang, decode_dir: PathLike, mdl: PathLike | None, frame_shift: Seconds | None
+    lang: Lang,
+    decode_dir: PathLike,
+    mdl: PathLike | None = None,
+    frame_shift: Seconds | None = None,
+    data_dir: PathLike | None = None,
 ) -> System:
     """The model is in the folder above, unless the folder has its own, as alignment lattices do."""
     if not (decode_dir == "-" or is_specifier(decode_dir) or os.path.exists(decode_dir)):
@@ -206,7 +240,7 @@ def _system_near(
             f"{places[1] / 'final.mdl'}: no such file" if places else f"{decode_dir}: no folder"
         )
         raise InputError(f"{absent}; name the acoustic model with --mdl")
-    return load_system(lang, mdl, frame_shift, home)
+    return load_system(lang, mdl, frame_shift, home, data_dir)
 
 
 def _sample(lang: Lang, decode_dir: PathLike, transitions: TransitionModel) -> LatticeSample:

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.io.streams import MAX_OBJECT_BYTES, open_input
+from kaldi_dur.kaldi.io.streams import MAX_OBJECT_BYTES, ByteReader, open_input
 from kaldi_dur.util.arrays import PathLike
 
 # As in Kaldi, only ASCII separates: a no-break or ideographic space is part of a word.
@@ -24,6 +24,7 @@ _FIELD = re.compile(f"[^{_SPACES}]+")
 # one line, and a byte-order mark may be a word of its own. Files joined with cat have one at each
 # seam.
 _NEWLINE = re.compile(r"(?:\r?\r?\n|\r(?![ \t]))(?:\ufeff+(?![ \t]))?")
+_TOO_LARGE = f"a text file must be under {MAX_OBJECT_BYTES} bytes (1 GiB)"
 _WIDE_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,7 +33,7 @@ _WIDE_MARKS = (
 )
 
 
-def _decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
     encoding = next((name for mark, name in _WIDE_MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data:
         encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
@@ -45,18 +46,23 @@ def _decode(data: bytes) -> str:
     return text.removesuffix("\x1a")
 
 
+def read_rest(source: ByteReader) -> bytes:
+    parts, arrived = list[bytes](), 0
+    while arrived < MAX_OBJECT_BYTES:
+        if not (part := bytes(source.look(1))):
+            return b"".join(parts)
+        source.skip(len(part))
+        parts.append(part)
+        arrived += len(part)
+    raise ValueError(_TOO_LARGE)
+
+
 def read_text(path: PathLike, *, extended: bool = False) -> str:
     """A whole file. With `extended`, the name may be `-` or a pipe."""
     with open_input(path if extended else Path(path)) as source:
-        size = os.path.getsize(path) if os.path.isfile(path) else 0
-        parts, arrived = list[bytes](), 0
-        while max(size, arrived) < MAX_OBJECT_BYTES:
-            if not (part := bytes(source.look(1))):
-                return _decode(b"".join(parts))
-            source.skip(len(part))
-            parts.append(part)
-            arrived += len(part)
-        raise ValueError(f"a text file must be under {MAX_OBJECT_BYTES} bytes (1 GiB)")
+        if os.path.isfile(path) and os.path.getsize(path) >= MAX_OBJECT_BYTES:
+            raise ValueError(_TOO_LARGE)
+        return decode_text(read_rest(source))
 
 
 def read_lines(path: PathLike, *, extended: bool = False) -> Iterator[tuple[int, str]]:

@@ -12,6 +12,7 @@ from pathlib import Path
 from kaldi_dur.errors import InputError
 from kaldi_dur.files import kinds
 from kaldi_dur.files.guard import is_stream
+from kaldi_dur.files.output import writing_to
 from kaldi_dur.kaldi.exp.jobs import job_count, job_files
 from kaldi_dur.kaldi.io.tables import archive_entry, is_specifier, table_files
 from kaldi_dur.kaldi.lang.folder import Lang
@@ -67,7 +68,7 @@ def _copy_of(stream: str, lang: Lang) -> Path:
     if (stream, sys.stdin) not in _copies:
         descriptor, name = tempfile.mkstemp(prefix="kaldi-dur-", suffix=".ark")
         atexit.register(Path(name).unlink, missing_ok=True)
-        with open(descriptor, "wb") as copy:
+        with writing_to(name), open(descriptor, "wb") as copy:
             for key, lattice in read_lattices(stream, lang):
                 copy.write(archive_entry(key, lattice.serialise()))
         _copies[stream, sys.stdin] = Path(name)

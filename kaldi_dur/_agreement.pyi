@@ -1,12 +1,6 @@
 from kaldi_dur.kaldi.lattices.text import Arcs
 from kaldi_dur.util.arrays import AnyArray, Doubles, Ints, Offsets
 
-def word_agreement(
-    lattice: Arcs, path: Ints, reach: float, posteriors: Doubles, /
-) -> tuple[Doubles, Doubles, Doubles, Doubles]: ...
-def frame_agreement(
-    lattice: Arcs, path: Ints, posteriors: Doubles, classes: Ints, /
-) -> tuple[Doubles, Doubles]: ...
 def word_evidence(
     lattice: Arcs,
     path: Ints,

@@ -2,21 +2,6 @@
 // word confidences rest on. _agreement.pyi gives the signatures.
 #include "evidence.h"
 
-py::tuple AgreementByWord(py::tuple columns, Ints arcs, double reach, Doubles posteriors) {
-  const LatticeColumns lattice(columns);
-  Graph::SharedSize(lattice.src, posteriors);
-  const auto found = PathComparison(lattice, arcs, reach).ByWord(posteriors.data());
-  return py::make_tuple(Copied(found.posterior), Copied(found.deletion), Copied(found.entropy),
-                        Copied(found.insertions));
-}
-
-py::tuple AgreementByFrame(py::tuple columns, Ints arcs, Doubles posteriors, Ints classes) {
-  const LatticeColumns lattice(columns);
-  Graph::SharedSize(lattice.src, posteriors);
-  const auto found = PathComparison(lattice, arcs, kInfinity).ByFrame(posteriors.data(), classes);
-  return py::make_tuple(Copied(found.posterior), Copied(found.depth));
-}
-
 // The inputs of the confidence model, a row for each word. Each row of `plain` is an (offset,
 // feature) that is read from a neighbour, standardised and clipped; beyond the utterance it is 0.
 // Each row of `products` then multiplies two of those. In numpy this would pass the GIL between
@@ -44,8 +29,6 @@ Doubles ConfidenceInputs(Doubles features, Doubles mean, Doubles deviation, doub
 }
 
 PYBIND11_MODULE(_agreement, module) {
-  module.def("word_agreement", AgreementByWord);
-  module.def("frame_agreement", AgreementByFrame);
   module.def("word_evidence", WordEvidence);
   module.def("confidence_inputs", ConfidenceInputs);
 }

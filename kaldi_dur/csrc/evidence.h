@@ -4,7 +4,7 @@
 
 #include <numeric>
 
-#include "agreement.h"
+#include "edit_recursion.h"
 #include "keyed.h"
 
 // One word's row, in the order of EVIDENCE in kaldi_dur.models.confidence.
@@ -24,19 +24,20 @@ struct PathWord {
 
 // One entry for each phone of the path. The scores are about their means, and 0 if not `scored`.
 struct PathPhones {
-  const Ints phones, frames;
+  const Ints phones, frames, phonemes;
   const Array<bool> scored;
   const Doubles expected_frames, in_context, context_free;
 
   explicit PathPhones(const py::tuple &columns)
       : phones(columns[0]),
         frames(columns[1]),
-        scored(columns[2]),
-        expected_frames(columns[3]),
-        in_context(columns[4]),
-        context_free(columns[5]) {
-    for (int64_t size : {frames.size(), scored.size(), expected_frames.size(), in_context.size(),
-                         context_free.size()})
+        phonemes(columns[2]),
+        scored(columns[3]),
+        expected_frames(columns[4]),
+        in_context(columns[5]),
+        context_free(columns[6]) {
+    for (int64_t size : {frames.size(), phonemes.size(), scored.size(), expected_frames.size(),
+                         in_context.size(), context_free.size()})
       Require(size == phones.size(), "the phones' columns differ in length");
   }
 };
@@ -58,19 +59,32 @@ double SumOver(const T *values, int64_t first, int64_t stop) {
 
 inline std::vector<double> Posteriors(const Graph &graph, const LatticeColumns &lattice,
                                       double lmwt, double scale) {
-  std::vector<double> costs(graph.num_arcs), zeros(graph.num_arcs), posteriors(graph.num_arcs);
+  std::vector<double> costs(graph.num_arcs);
   for (int64_t a = 0; a < graph.num_arcs; a++)
     costs[a] = scale * (lattice.graph_cost.data()[a] + lattice.acoustic_cost.data()[a] / lmwt);
-  std::vector<Onward> onward(graph.sink + 1);
-  SumOnward(graph, costs.data(), zeros.data(), onward.data(), posteriors.data());
-  std::vector<double> of_state(graph.sink + 1);
-  of_state[0] = 1;
-  for (int64_t a = 0; a < graph.num_arcs; a++) {
-    posteriors[a] *= of_state[graph.src[a]];
-    of_state[graph.dst[a]] += posteriors[a];
-  }
-  return posteriors;
+  return ArcPosteriors(graph, costs.data());
 }
+
+// For each frame, the number of arcs that cover it, and the posterior of the `wanted` phoneme.
+struct FrameAgreement {
+  std::vector<double> posterior, depth;
+
+  FrameAgreement(const TimedGraph &graph, const LatticeColumns &lattice, const double *posteriors,
+                 const Ints &phoneme_of_tid, const std::vector<int32_t> &wanted)
+      : posterior(wanted.size()), depth(wanted.size()) {
+    RequireIndices(lattice.tids, phoneme_of_tid.size(),
+                   "a transition-id is not in the transition model");
+    const int32_t *tid = lattice.tids.data(), *phoneme = phoneme_of_tid.data();
+    const int64_t *offsets = lattice.offsets.data(), num_frames = wanted.size();
+    for (int64_t a = 0; a < graph.num_arcs; a++) {
+      int64_t t = graph.times[graph.src[a]];
+      for (int64_t i = offsets[a]; i < offsets[a + 1] && t < num_frames; i++, t++) {
+        posterior[t] += posteriors[a] * (phoneme[tid[i]] == wanted[t]);
+        depth[t]++;
+      }
+    }
+  }
+};
 
 // The words of one path, and the row that each is to get.
 struct EvidenceRows {
@@ -98,14 +112,19 @@ struct EvidenceRows {
     }
   }
 
-  void AddRivals(const LatticeColumns &lattice, const Ints &arcs, const Ints &phonemes, double lmwt,
-                 double frame_shift) const {
-    const PathComparison comparison(lattice, arcs, kReach / frame_shift);
-    const auto flat_posteriors = Posteriors(comparison.graph, lattice, lmwt, kFlatScale);
-    const auto sharp = comparison.ByWord(Posteriors(comparison.graph, lattice, lmwt, 1).data());
-    const auto flat = comparison.ByWord(flat_posteriors.data());
-    const auto by_frame = comparison.ByFrame(flat_posteriors.data(), phonemes);
-    Require(int64_t(by_frame.depth.size()) == phone_edges.back(), "the phones are not the path's");
+  void AddRivals(const LatticeColumns &lattice, const Ints &arcs, const PathPhones &phones,
+                 const Ints &phoneme_of_tid, double lmwt, double frame_shift) const {
+    const TimedGraph graph(lattice);
+    const auto word_arcs = graph.WordArcs(arcs);
+    const auto labels = graph.LabelsOf(word_arcs);
+    const Band band(graph, word_arcs, kReach / frame_shift);
+    const auto flat_posteriors = Posteriors(graph, lattice, lmwt, kFlatScale);
+    const Sausage sharp(graph, Posteriors(graph, lattice, lmwt, 1).data(), labels, band);
+    const Sausage flat(graph, flat_posteriors.data(), labels, band);
+    std::vector<int32_t> wanted;
+    for (int64_t i = 0; i < phones.frames.size(); i++)
+      wanted.resize(phone_edges[i + 1], phones.phonemes.data()[i]);
+    const FrameAgreement by_frame(graph, lattice, flat_posteriors.data(), phoneme_of_tid, wanted);
     // From one label to the next, which is mostly the word's language-model cost.
     std::vector<double> graph_costs;
     for (const int32_t *a = arcs.data(), *end = a + arcs.size(); a < end; a++) {
@@ -114,20 +133,20 @@ struct EvidenceRows {
     }
     for (int64_t w = 0; w < count; w++) {
       const int32_t label = words[w].place;
-      Require(label >= 0 && label < comparison.NumWords(), "the words are not the path's");
+      Require(label >= 0 && label < int64_t(labels.size()), "the words are not the path's");
       const int64_t start = phone_edges[words[w].first], end = phone_edges[words[w].stop];
       const auto mean = [&](const auto &column) {
         return SumOver(column.data(), start, end) / (end - start);
       };
       Evidence &row = rows[w];
-      row.posterior_logit = Logit(sharp.posterior[label]);
-      row.posterior = sharp.posterior[label];
-      row.entropy = std::sqrt(std::max(sharp.entropy[label], 0.0));
+      row.posterior = sharp.Posterior(label, labels[label]);
+      row.posterior_logit = Logit(row.posterior);
+      row.entropy = std::sqrt(sharp.Entropy(label));
       row.insertions_before = std::sqrt(sharp.insertions[label]);
       row.insertions_after = std::sqrt(sharp.insertions[label + 1]);
-      row.flat_posterior_logit = Logit(flat.posterior[label]);
-      row.flat_entropy = std::sqrt(std::max(flat.entropy[label], 0.0));
-      row.flat_deletion = std::sqrt(flat.deletion[label]);
+      row.flat_posterior_logit = Logit(flat.Posterior(label, labels[label]));
+      row.flat_entropy = std::sqrt(flat.Entropy(label));
+      row.flat_deletion = std::sqrt(flat.Posterior(label, 0));
       row.flat_phoneme_posterior = Logit(mean(by_frame.posterior));
       row.lattice_depth = std::log(std::max(mean(by_frame.depth), 1.0));
       row.graph_cost = graph_costs[label];
@@ -193,7 +212,7 @@ inline py::tuple WordEvidence(py::tuple lattice_columns, Ints arcs, py::tuple ph
       key[w] = SequenceKey(phones.phones.data() + word.first, word.stop - word.first);
     }
     rows.AddShapes(frame_shift);
-    rows.AddRivals(lattice, arcs, phonemes, lmwt, frame_shift);
+    rows.AddRivals(lattice, arcs, phones, phonemes, lmwt, frame_shift);
     rows.AddDurations(phones, shortest);
   }
   return py::make_tuple(features, keys);

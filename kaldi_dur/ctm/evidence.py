@@ -37,10 +37,11 @@ def word_evidence(
     words: Sequence[Span],
     scores: PhoneScores,
 ) -> Evidence:
-    """For the path along `arcs`, which has that `sequence` of phones and at least one word."""
+    """For at least one word, among that `sequence` of phones. `arcs` carry their labels."""
     phones, frames, scored = sequence.phones, sequence.frames, scores.scored
     in_context = (scores.log_prob + model.mean_cost) * scored
     context_free = (model.mean_prior_cost - model.prior_costs(phones, frames)) * scored
+    phonemes = model.phones.phoneme[phones]
     texts = [word.text for word in words]
     occurrences = Counter(texts)
     rows = [
@@ -49,7 +50,7 @@ def word_evidence(
     features, pronunciation_keys = _agreement.word_evidence(
         lattice.arcs,
         arcs,
-        (phones, frames, scored, scores.expected_frames, in_context, context_free),
+        (phones, frames, phonemes, scored, scores.expected_frames, in_context, context_free),
         np.array(rows, np.int32),
         _phoneme_of_transition(model.phones, transitions),
         # Whatever LM weight chose the path, the calibration knows only the model's own.

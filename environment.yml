@@ -1,0 +1,14 @@
+# conda env create -f environment.yml
+# This installs kaldi-dur from this folder, with the programs that decoding audio needs.
+name: kaldi-dur
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - kaldi>=5.5.1172=cpu*
+  - ffmpeg
+  - cxx-compiler
+  - pip
+  - pip:
+      - .[audio,report,textgrid]

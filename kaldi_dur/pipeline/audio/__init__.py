@@ -1,0 +1,1 @@
+"""Whole jobs that start from audio: `transcribe`, and the decode that `fit` learns from."""

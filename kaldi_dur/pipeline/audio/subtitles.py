@@ -1,0 +1,106 @@
+"""Words as subtitles, in SubRip's form (SRT) and in WebVTT."""
+
+from __future__ import annotations
+
+import html
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from kaldi_dur.ctm.timing import Word
+from kaldi_dur.util.arrays import Seconds
+
+LINE_WIDTH = 42
+LONGEST: Seconds = 7.0
+_SHORTEST: Seconds = 1.0
+_PAUSE: Seconds = 0.5
+# A break in the middle of a phrase is worth as much as a pause this long near its end.
+_BALANCE: Seconds = 0.2
+# SRT has no escapes. A word joiner cannot be seen, and stops a player from seeing markup.
+_SRT_MARKUP = re.compile(r"(?<=<)|(?<=\{)(?=\\|\w:)|(?<=--)(?=>)|(?<=\\)|(?<=&)(?=#?\w+;)")
+_WORD_JOINER = "\u2060"
+
+
+class Cue(NamedTuple):
+    start: Seconds
+    end: Seconds
+    lines: list[str]
+
+
+def _width(words: Sequence[str]) -> int:
+    letters = (c for c in " ".join(words) if not unicodedata.combining(c))
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in letters)
+
+
+def _end(word: Word) -> Seconds:
+    return word.start + word.duration
+
+
+def _lines(words: Sequence[str]) -> list[str] | None:
+    """One line, or two of nearly equal width; None if the words need more."""
+    if len(words) == 1 or _width(words) <= LINE_WIDTH:
+        return [" ".join(words)]
+    if _width(words) > 2 * LINE_WIDTH + 1:
+        return None
+    width, cut = min((max(_width(words[:n]), _width(words[n:])), n) for n in range(1, len(words)))
+    return [" ".join(words[:cut]), " ".join(words[cut:])] if width <= LINE_WIDTH else None
+
+
+def _fitted(words: Sequence[Word], label: Sequence[str]) -> Iterator[Cue]:
+    """Break a phrase at its longest pauses until each part fits."""
+    texts, start, end = [*label, *(word.text for word in words)], words[0].start, _end(words[-1])
+    lines = _lines(texts)
+    if len(words) == 1 or (lines and end - start <= LONGEST):
+        yield Cue(start, end, lines or [" ".join(texts)])
+        return
+
+    def merit(cut: int) -> float:
+        pause = words[cut].start - _end(words[cut - 1])
+        return pause + _BALANCE * 2 * min(cut, len(words) - cut) / len(words)
+
+    cut = max(range(1, len(words)), key=merit)
+    yield from _fitted(words[:cut], label)
+    yield from _fitted(words[cut:], label)
+
+
+def _voice_cues(words: Sequence[Word], label: Sequence[str]) -> Iterator[Cue]:
+    gaps = (later.start - _end(word) for word, later in pairwise(words))
+    breaks = [0, *(n for n, gap in enumerate(gaps, 1) if gap >= _PAUSE), len(words)]
+    phrases = (words[first:stop] for first, stop in pairwise(breaks) if first < stop)
+    cues = [cue for phrase in phrases for cue in _fitted(phrase, label)]
+    # A short cue stays up long enough to be read, unless the next one is due.
+    for cue, following in zip(cues, [*cues[1:], None], strict=False):
+        due = following.start if following else cue.end
+        yield cue._replace(end=max(cue.end, min(cue.start + _SHORTEST, due)))
+
+
+def make_cues(voices: Mapping[str, Sequence[Word]]) -> list[Cue]:
+    """`voices` has the words of each speaker or channel, who is named if there are several."""
+    cues: list[Cue] = []
+    for name, words in voices.items():
+        label = [f"{name}:"] if len(voices) > 1 else []
+        cues += _voice_cues(sorted(words, key=lambda word: word.start), label)
+    return sorted(cues)
+
+
+def _span(cue: Cue, point: str) -> str:
+    def clock(time: Seconds) -> str:
+        seconds, milliseconds = divmod(round(time * 1000), 1000)
+        minutes, seconds = divmod(seconds, 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}{point}{milliseconds:03}"
+
+    return f"{clock(cue.start)} --> {clock(cue.end)}"
+
+
+def srt_lines(cues: Sequence[Cue]) -> Iterator[str]:
+    for number, cue in enumerate(cues, 1):
+        text = (_SRT_MARKUP.sub(_WORD_JOINER, line) for line in cue.lines)
+        yield from (str(number), _span(cue, ","), *text, "")
+
+
+def vtt_lines(cues: Sequence[Cue]) -> Iterator[str]:
+    yield from ("WEBVTT", "")
+    for cue in cues:
+        yield from (_span(cue, "."), *(html.escape(line, quote=False) for line in cue.lines), "")

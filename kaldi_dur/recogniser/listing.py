@@ -1,0 +1,167 @@
+"""What there is to decode: audio files, folders of them, and Kaldi data folders."""
+
+from __future__ import annotations
+
+import glob
+import logging
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from kaldi_dur.errors import InputError
+from kaldi_dur.files import kinds
+from kaldi_dur.kaldi.data.datadir import read_transcripts, read_utt2spk
+from kaldi_dur.kaldi.data.recordings import Recordings, parse_seconds
+from kaldi_dur.kaldi.io.textfile import keyed_lines, read_fields, split_fields
+from kaldi_dur.util.arrays import PathLike, Seconds
+
+log = logging.getLogger(__name__)
+
+_AUDIO_ENDING = re.compile(
+    r"\.(wave?|w64|rf64|flac|mp[234]|og[gav]|opus|spx|m4[abv]|aac|aif[fc]?|au|snd|caf|sph|nist|amr"
+    r"|wm[av]|ac3|webm|mk[av]|mov|avi|3gp|flv|mpe?g|wv|ape|gsm)",
+    re.I,
+)
+_TRANSCRIPT_ENDINGS = (".txt", ".lab", ".TXT", ".LAB")
+
+
+@dataclass(frozen=True)
+class Passage:
+    """What gets one transcript: a file, one of its channels, or an utterance of a data folder."""
+
+    key: str
+    speaker: str
+    location: str | Path
+    """A file; or, as a string, whatever `wav.scp` may hold."""
+    recording: str
+    file: str
+    channel_name: str = "1"
+    """`file` and `channel_name` are the first two columns of a CTM."""
+    channel: int | None = None
+    """From 0. None mixes them."""
+    start: Seconds = 0.0
+    end: Seconds | None = None
+    transcript: Path | tuple[str, ...] | None = None
+
+    def words(self) -> list[str] | None:
+        if isinstance(self.transcript, Path):
+            return [word for _, fields in read_fields(self.transcript) for word in fields]
+        return None if self.transcript is None else list(self.transcript)
+
+    def on_channel(self, channel: int) -> Passage:
+        """Whose words are on which channel is not known, so it has no transcript."""
+        name = str(channel + 1)
+        return replace(
+            self,
+            key=f"{self.key}-{name}",
+            speaker=f"{self.speaker}-{name}",
+            recording=f"{self.recording}-{name}",
+            channel_name=name,
+            channel=channel,
+            transcript=None,
+        )
+
+
+def list_passages(audio: PathLike | Iterable[PathLike]) -> list[Passage]:
+    """In the order given. A file that does not exist is listed, and fails when it is read."""
+    passages: list[Passage] = []
+    for source in [audio] if isinstance(audio, str | os.PathLike) else audio:
+        path = Path(source)
+        if path.name == "wav.scp" and path.is_file():
+            path = path.parent
+        if (path / "wav.scp").is_file():
+            passages += _data_folder(path)
+        elif path.is_dir():
+            passages += _audio_folder(path)
+        else:
+            passages.append(_audio_file(path, _as_id(path.stem)))
+    if not passages:
+        raise InputError("no audio was given")
+    refuse_shared_ids(passages)
+    return passages
+
+
+def refuse_shared_ids(passages: Iterable[Passage]) -> None:
+    keys: dict[str, Passage] = {}
+    recordings: dict[str, Passage] = {}
+    for passage in passages:
+        first = keys.setdefault(passage.key, passage)
+        other = recordings.setdefault(passage.recording, passage)
+        if first is not passage or other.location != passage.location:
+            rival, name = (other, other.recording) if first is passage else (first, first.key)
+            raise InputError(
+                f"{rival.location} and {passage.location} would both have the id {name}; "
+                "rename one, or give them in separate runs"
+            )
+
+
+def _as_id(name: str) -> str:
+    """Kaldi's tables part their fields at spaces, and refuse control characters."""
+    return re.sub(r"[\s\x00-\x1f\x7f\udcff]+", "_", name) or "_"
+
+
+def _audio_file(path: Path, key: str, speaker: str | None = None) -> Passage:
+    beside = (path.with_name(path.stem + ending) for ending in _TRANSCRIPT_ENDINGS)
+    transcript = next((other for other in beside if other != path and other.is_file()), None)
+    return Passage(key, speaker or key, path, key, key, transcript=transcript)
+
+
+def _audio_folder(folder: Path) -> Iterator[Passage]:
+    # Unlike Path.rglob, this follows links to folders, and skips the ._NAME.wav of macOS.
+    names = map(Path, sorted(glob.glob("**/*.*", root_dir=folder, recursive=True)))
+    found = [n for n in names if _AUDIO_ENDING.fullmatch(n.suffix) and not (folder / n).is_dir()]
+    if not found:
+        raise InputError(f"{folder}: it is {kinds.describe(folder)}, with no audio and no wav.scp")
+    names_recur = max(Counter(_as_id(name.stem) for name in found).values()) > 1
+    for name in found:
+        parts = [_as_id(part) for part in (*name.parts[:-1], name.stem)]
+        key = "-".join(parts) if names_recur else parts[-1]
+        yield _audio_file(folder / name, key, parts[0])
+
+
+def _data_folder(folder: Path) -> Iterator[Passage]:
+    def present(name: str) -> Path | None:
+        return folder / name if (folder / name).exists() else None
+
+    locations = {key: rest for _, key, rest in keyed_lines(folder / "wav.scp")}
+    if unnamed := [key for key, location in locations.items() if not location]:
+        raise InputError(f"{folder / 'wav.scp'}: recording {unnamed[0]}: no file is named")
+    speakers = read_utt2spk(folder) if present("utt2spk") else {}
+    texts = read_transcripts(folder) if present("text") else {}
+    places = Recordings(present("segments"), present("reco2file_and_channel"))
+    spans = (
+        _spans(folder / "segments")
+        if present("segments")
+        else ((k, k, None, None) for k in locations)
+    )
+    for key, recording, end, channel in spans:
+        if recording not in locations:
+            raise InputError(f"{folder}: utterance {key}: recording {recording} is not in wav.scp")
+        if speakers and key not in speakers:
+            raise InputError(f"{folder / 'utt2spk'}: utterance {key} is missing")
+        file, channel_name, start = places.place(key)
+        yield Passage(
+            key=key,
+            speaker=speakers.get(key, recording),
+            location=locations[recording],
+            recording=recording,
+            file=file,
+            channel_name=channel_name,
+            channel=channel,
+            start=start,
+            end=end,
+            transcript=tuple(texts[key]) if key in texts else None,
+        )
+
+
+def _spans(segments: Path) -> Iterator[tuple[str, str, Seconds | None, int | None]]:
+    """(utterance, recording, end, channel) of lines that `Recordings` has checked."""
+    for number, key, rest in keyed_lines(segments):
+        recording, _, end, *channel = split_fields(rest)
+        if channel and not (channel[0].isascii() and channel[0].isdigit()):
+            raise InputError(f"{segments}, line {number}: {channel[0]} is not a channel's number")
+        seconds = None if end.startswith("-") else parse_seconds(end)
+        yield key, recording, seconds, int(channel[0]) if channel else None

@@ -1,0 +1,52 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.conftest import skip_unless_in_ci
+from tests.recogniser.tiny import build_model
+
+
+@pytest.fixture(scope="session")
+def tiny_model(kaldi, tmp_path_factory):
+    """Not to be changed. It has both kinds of graph, of which Vosk takes `HCLG.fst`."""
+    return build_model(tmp_path_factory.mktemp("tiny"))
+
+
+@pytest.fixture
+def own_model(tiny_model, tmp_path):
+    """A copy to change."""
+    return shutil.copytree(tiny_model, tmp_path / "model")
+
+
+@pytest.fixture
+def lookahead_model(own_model):
+    """As Vosk's small models are: `HCLr.fst` with `Gr.fst`, which alone holds the words."""
+    for name in ("HCLG.fst", "words.txt"):
+        (own_model / "graph" / name).unlink()
+    return own_model
+
+
+@pytest.fixture(scope="session")
+def vosk():
+    try:
+        import vosk
+    except ImportError:
+        skip_unless_in_ci("the vosk package is not installed")
+    vosk.SetLogLevel(-1)
+    return vosk
+
+
+@pytest.fixture(scope="session")
+def ffmpeg():
+    if not shutil.which("ffmpeg"):
+        skip_unless_in_ci("ffmpeg is not on the path")
+
+
+@pytest.fixture(scope="session")
+def downloaded_model(kaldi):
+    """Vosk's small Korean model."""
+    if not os.environ.get("KALDI_DUR_VOSK_MODEL"):
+        pytest.skip("KALDI_DUR_VOSK_MODEL is not set")
+    return Path(os.environ["KALDI_DUR_VOSK_MODEL"])

@@ -60,6 +60,10 @@ class ListedLang(Lang):
     def words(self) -> dict[int, str]:
         raise InputError("Kaldi's word labels need words.txt; name a lang folder in place of '-'")
 
+    @property
+    def phones_file(self) -> Path:
+        return self.path
+
     def phone_sets(self, name: str) -> list[list[int]]:
         return []
 

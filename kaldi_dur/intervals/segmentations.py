@@ -104,7 +104,7 @@ def ctm_segmentations(
     for number, (key, channel, start, length, label, *_) in rows:
         try:
             if label not in labels:
-                raise ValueError(f"phone {label} is not in {lang.path / 'phones.txt'}")
+                raise ValueError(f"phone {label} is not in {lang.phones_file}")
             begin = parse_seconds(start)
             segment = Segment(begin, begin + parse_seconds(length), labels[label])
         except ValueError as error:
@@ -144,7 +144,7 @@ def _textgrid_phone(label: str, mark: str, lang: Lang) -> int:
         return lang.phone_ids.get(next(names, ""), _pause_phone(lang))
     if isinstance(lang, ListedLang):
         return lang.stand_in(label, mark)
-    raise ValueError(f"phone {label + mark} is not in {lang.path / 'phones.txt'}")
+    raise ValueError(f"phone {label + mark} is not in {lang.phones_file}")
 
 
 def _owners(words: Sequence[Interval], midpoints: Sequence[Seconds] | Doubles) -> list[int]:

@@ -320,12 +320,13 @@ class Lang:
             theirs, ours = phones.get(number, "absent"), self.phones.get(number, "absent")
             if theirs != ours and not may_be_one_phone(theirs, ours):
                 raise MismatchError(
-                    f"{source} and {self._phones_file} come from different systems: "
+                    f"{source} and {self.phones_file} come from different systems: "
                     f"phone {number} is {theirs} in the first and {ours} in the second"
                 )
 
     @property
-    def _phones_file(self) -> Path:
+    def phones_file(self) -> Path:
+        """Where the phones come from, for messages."""
         if self._has_phone_names:
             return self.path / "phones.txt"
         if self.vosk and not self._listed_positions:

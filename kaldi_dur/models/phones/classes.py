@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from importlib import resources
@@ -13,11 +14,12 @@ import numpy as np
 
 from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.io.textfile import read_fields
+from kaldi_dur.kaldi.io.textfile import read_fields, split_fields
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import PhoneFlag
 from kaldi_dur.models.phones.ipa import ipa_classes
-from kaldi_dur.models.phones.phone_set import PhoneSet
+from kaldi_dur.models.phones.phone_set import GUESSED_CLASS_PREFIX, PhoneSet
+from kaldi_dur.models.phones.sampa import sampa_classes
 from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
@@ -28,6 +30,7 @@ _LIST_SEPARATORS = re.compile(r"[,;，、\s]|(?<=\w\w)=")
 _LIST_MARKS = "\"'“”‘’[](){}="
 _SHIPPED_COVERAGE = 0.95
 _VOWEL = "vowel"
+_VOWEL_LIST = re.compile(r"vowels?[=:](.*)")
 _NEIGHBOUR_CLASSES = 8
 
 Classes = dict[str, list[int]]
@@ -61,14 +64,16 @@ def _phonemes(lang: Lang) -> Classes:
 def _class_rows(path: PathLike, known: Collection[str]) -> Iterator[tuple[int, list[str]]]:
     """(line number, the class's name and then its phones). Lists may be written as people write
     them, with commas, quotes or brackets, unless those belong to a phone's own name."""
-    for number, fields in read_fields(path):
+    typed = None if os.path.exists(path) else _VOWEL_LIST.fullmatch(str(path))
+    for number, fields in [(1, [_VOWEL, *split_fields(typed[1])])] if typed else read_fields(path):
         names: list[str] = []
         for field in takewhile(lambda field: field in known or field[0] != "#", fields):
             for item in [field] if field in known else _LIST_SEPARATORS.split(field):
                 # Alphabets such as X-SAMPA have quotes and braces in their names.
                 names.append(item if item in known else item.strip(_LIST_MARKS))
         if names := [name for name in names if name]:
-            yield number, [names[0].removesuffix(":"), *names[1:]]
+            name = names[0].removesuffix(":")
+            yield number, [_VOWEL if name.lower() in (_VOWEL, "vowels") else name, *names[1:]]
 
 
 def _read_classes(path: PathLike, lang: Lang, name_unknown: bool = False) -> Classes:
@@ -96,14 +101,15 @@ def _read_classes(path: PathLike, lang: Lang, name_unknown: bool = False) -> Cla
         log.warning(
             "%s: these phones are not in %s, and are left out: %s",
             path,
-            lang.path / "phones.txt",
+            lang.phones_file,
             " ".join(unknown),
         )
     return {name: phones for name, phones in classes.items() if phones}
 
 
 def _named_classes(lang: Lang, choice: PathLike) -> Classes:
-    """`choice` is `auto`, `none`, the name of a file in conf/phone_sets, or a path."""
+    """`choice` is `auto`, `none`, the name of a file in conf/phone_sets, a path, or a list such
+    as `vowels=a,e,i`."""
     folder = Path(str(resources.files("kaldi_dur.conf"))) / "phone_sets"
     shipped = {path.stem: path for path in sorted(folder.glob("*.txt"))}
     if choice == "none":
@@ -111,17 +117,18 @@ def _named_classes(lang: Lang, choice: PathLike) -> Classes:
     if choice != "auto":
         classes = _read_classes(shipped.get(str(choice), choice), lang, choice not in shipped)
         if not classes:
-            raise InputError(f"{choice}: none of its phones is in {lang.path / 'phones.txt'}")
+            raise InputError(f"{choice}: none of its phones is in {lang.phones_file}")
         return classes
-    speech = len(lang.phones) - len(lang.silence_phones)
+    speech = {p: lang.base_name(p) for p in sorted(lang.phones.keys() - lang.silence_phones)}
     for name, path in shipped.items():
         classes = _read_classes(path, lang)
         covered = {phone for phones in classes.values() for phone in phones}
-        if _VOWEL in classes and len(covered) >= _SHIPPED_COVERAGE * speech:
-            log.info("using the %s phone classes", name)
+        if _VOWEL in classes and len(covered) >= _SHIPPED_COVERAGE * len(speech):
+            others = " ".join(sorted({speech[phone] for phone in speech.keys() - covered}))
+            note = f"; they lack {others}, which are not counted as vowels" if others else ""
+            log.info("using the %s phone classes%s", name, note)
             return classes
-    spoken = lang.phones.keys() - lang.silence_phones
-    return ipa_classes({phone: lang.base_name(phone) for phone in sorted(spoken)})
+    return ipa_classes(speech) or sampa_classes(speech)
 
 
 def _classes_from_data(phonemes: Classes, corpus: Corpus, size: int) -> Classes:
@@ -149,7 +156,9 @@ def _classes_from_data(phonemes: Classes, corpus: Corpus, size: int) -> Classes:
     profiles = np.sqrt(np.hstack([pairs, pairs.T]) / (pairs.sum(axis=1, keepdims=True) + 1))
     axes = np.linalg.svd(profiles - profiles.mean(axis=0), full_matrices=False)[0].T
     for index, axis in enumerate(axes[:_NEIGHBOUR_CLASSES], 1):
-        sides[f"neighbours-{index}"] = np.flatnonzero(axis * np.sign(axis[0]) > 0).tolist()
+        sides[f"{GUESSED_CLASS_PREFIX}{index}"] = np.flatnonzero(
+            axis * np.sign(axis[0]) > 0
+        ).tolist()
 
     counts = np.bincount(sequence, minlength=len(members) + 1)[:-1]
     totals = np.bincount(sequence, corpus.frames.values, len(members) + 1)[:-1]

@@ -15,6 +15,8 @@ from kaldi_dur.util.arrays import Bools, Ints
 
 # Groups of phones by name.
 Classes = Mapping[str, Sequence[int]]
+# Classes of phones with like neighbours are made only when the vowels are guessed too.
+GUESSED_CLASS_PREFIX = "neighbours-"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,11 @@ class PhoneSet:
 
     def having(self, flag: PhoneFlag) -> Bools:
         return self.flags & int(flag) != 0
+
+    @property
+    def vowels_are_guessed(self) -> bool:
+        """Whether they come from which phones alternate, and not from a list or an alphabet."""
+        return f"{GUESSED_CLASS_PREFIX}1" in self.groups["classes"]
 
     @cached_property
     def phoneme(self) -> Ints:

@@ -54,6 +54,10 @@ def is_input(path: PathLike) -> bool:
     return _identity(path) in (_inputs.get() or ())
 
 
+def is_in_draft(path: Path) -> bool:
+    return any(part.startswith(DRAFT_PREFIX) for part in path.parts)
+
+
 def is_stream(path: PathLike) -> bool:
     """Whether `path` is a device or pipe, which is written to and never replaced."""
     # /dev/stdout may lead to a regular file, which is still not ours to replace.

@@ -30,9 +30,12 @@ DATA_FOLDER = "a data folder"
 DICT_FOLDER = "a dict folder"
 MODEL_FOLDER = "an acoustic model's folder"
 
+RESCORING_RECORD = "rescored.json"
+
 _HEAD_BYTES = 4096
 _STORED = re.compile(rb'PK\x03\x04.{26}header\.json\{"format": "kaldi-dur ([a-z -]+)"', re.DOTALL)
 _KEY = rb"[^\s\0]+[ \t]"
+_BINARY_LATTICE = _KEY + rb"(?:\0B)?\xd6\xfd\xb2~"
 _OPTION_LINES = rb"(?:[ \t\r]*+(?:#[^\n]*+|--[^\n]*+)?\n)*?[ \t]*"
 # The first pattern that matches the head of a file gives its kind.
 _SIGNATURES = (
@@ -45,7 +48,7 @@ _SIGNATURES = (
     (rb"(?s:RIFF....WAVE)|fLaC[\0\x80]|NIST_1A\n|OggS\0|ID3[\2-\4]", "an audio file"),
     (rb"\s*\\data\\", "a language model"),
     (rb"#!\s*/", "a program"),
-    (_KEY + rb"(?:\0B)?\xd6\xfd\xb2~", LATTICES),
+    (_BINARY_LATTICE, LATTICES),
     (rb"(?:\S+ \n\n)*\S+ ?\r?\n(?:[\d \t\r]++\n)*\d+[ \t]+\d+[ \t][^\n]*\d,-?\d", LATTICES),
     (_KEY + rb"\0B\x04", ALIGNMENTS),
     # Kaldi ends the line with a space, which tells it from a transcript of digits.
@@ -138,6 +141,11 @@ def folder_kind(path: PathLike) -> str | None:
 def describe(path: PathLike) -> str:
     """What exists at `path`, for a message."""
     return (folder_kind(path) or "a folder") if os.path.isdir(path) else file_kind(path)
+
+
+def holds_binary_lattices(path: PathLike) -> bool:
+    """Or other FSTs in an archive, such as training graphs."""
+    return bool(re.match(_BINARY_LATTICE, _head(path)))
 
 
 def holds_rescored_lattices(path: PathLike) -> bool:

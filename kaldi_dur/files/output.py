@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import fcntl
+import io
 import logging
 import os
 import shutil
@@ -10,7 +11,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, Any, BinaryIO
 
 from kaldi_dur.errors import OutputError
 from kaldi_dur.files import guard, kinds
@@ -43,8 +44,36 @@ def _parents_of(path: Path) -> Iterator[None]:
         raise
 
 
-def _is_in_draft(path: Path) -> bool:
-    return any(part.startswith(guard.DRAFT_PREFIX) for part in path.parts)
+class NamedOutput:
+    """Passes writes on, and names its own file when one fails. Several outputs may be open at
+    once, so the block in which a write fails does not tell which disk is full."""
+
+    def __init__(self, stream: IO[bytes], name: PathLike) -> None:
+        self._stream, self._name = stream, name
+
+    def write(self, data: bytes) -> int:
+        with writing_to(self._name):
+            return self._stream.write(data)
+
+    def flush(self) -> None:
+        with writing_to(self._name):
+            self._stream.flush()
+
+
+class _NamedFile(io.FileIO):
+    """As `NamedOutput`, for a file that may also be sought in, or given to another program."""
+
+    shown: PathLike
+
+    def write(self, data: Any) -> int:
+        with writing_to(self.shown):
+            return super().write(data)
+
+
+def _open_named(path: PathLike, mode: str, shown: PathLike) -> BinaryIO:
+    file = _NamedFile(path, mode)
+    file.shown = shown
+    return io.BufferedWriter(file)
 
 
 @contextmanager
@@ -56,17 +85,17 @@ def whole_file(path: PathLike, kind: str | None = None) -> Iterator[BinaryIO]:
     """
     with writing_to(path), guard.guarded():
         if guard.is_stream(path):
-            with open(path, "ab") as stream:
+            with _open_named(path, "a", path) as stream:
                 yield stream
             return
         target = Path(os.path.realpath(path))
-        is_guarded = not _is_in_draft(target)
+        is_guarded = not guard.is_in_draft(target)
         if is_guarded:
             guard.check_output(path, kind or kinds.file_kind(path))
         draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
         with _parents_of(target):
             try:
-                with open(draft, "xb") as stream:
+                with _open_named(draft, "x", path) as stream:
                     yield stream
                 if is_guarded:
                     written = [kind] if kind else _possible_kinds(draft)
@@ -129,7 +158,7 @@ def publish(draft: Path, stale: Iterable[str] = (), last: str | None = None) -> 
     entries = sorted(draft.iterdir(), key=lambda entry: entry.name == last)
     outdated = [target / entry.name for entry in reversed(entries)]
     outdated += [old for pattern in stale for old in target.glob(pattern) if old != draft]
-    if not _is_in_draft(target):
+    if not guard.is_in_draft(target):
         _check_replacements(draft, outdated)
     for old in outdated:
         if old.is_dir() and not old.is_symlink():

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import resource
 import shutil
 import threading
 from pathlib import Path
@@ -10,7 +11,11 @@ import pytest
 
 from kaldi_dur import KaldiDurError, Weights, load_model, rescore
 from kaldi_dur.costs.record import RescoringRecord, read_record
+from kaldi_dur.files import kinds
 from kaldi_dur.files.output import sole_writer
+from kaldi_dur.kaldi.io.streams import open_output
+from kaldi_dur.kaldi.io.tables import check_table_output, write_table
+from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from tests.corpus.job import APPLY, DECODE, LANG, TEXT
 from tests.toy import write_lines
 
@@ -59,6 +64,83 @@ def test_a_table_spares_its_input_by_any_spelling(refusal):
     ):
         assert "also an input" in refusal(*PIPE, source, target)
     assert "alignments" in refusal(*PIPE, f"ark:{JOB}", "ark:| gzip -c > exp/ali/ali.1.gz")
+
+
+OTHER_JOB = "exp/tri/decode_dev/lat.1.gz"
+SPELLINGS = [
+    "ark:{}",
+    "ark,t,f: {}",
+    "ark:| gzip -c > {}",
+    "ark:|gzip -c>>'{}'",
+    "ark:| gzip -c 1>$PWD/{} 2>log",
+    "ark:| gzip -c | tee {} >/dev/null",
+    "ark:| gzip -c | dd status=none of={}",
+]
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        *SPELLINGS,
+        "ark,scp:{},new.scp",
+        "ark:| lattice-prune ark:- ark,t:{} 2>log",
+        "ark:| lattice-prune ark:- 'ark:| gzip -c >{}'",
+        "scp:list",
+    ],
+)
+def test_a_table_spares_a_first_pass_that_it_does_not_read(refusal, monkeypatch, spelling):
+    monkeypatch.setenv("PWD", os.getcwd())
+    Path("link").symlink_to(OTHER_JOB)
+    for name in (OTHER_JOB, "link"):
+        write_lines(Path("list"), [f"test0-0000 {name}"])
+        assert "it holds a first pass" in refusal(*PIPE, f"ark:{JOB}", spelling.format(name))
+
+
+def test_a_table_spares_alignments_and_kaldis_lattices_of_any_name(toy):
+    shutil.copy(Path(__file__).parents[1] / "kaldi/answers/lattices/compact.ark", "all.lat")
+    for name, kind in (("exp/ali/ali.1.gz", kinds.ALIGNMENTS), ("all.lat", kinds.LATTICES)):
+        before = Path(name).read_bytes()
+        with pytest.raises(KaldiDurError, match="kaldi-dur did not"):
+            check_table_output(f"ark:{name}", kind)
+        with pytest.raises(KaldiDurError, match="did not"), write_table(f"ark:| cat >{name}"):
+            pass
+        assert Path(name).read_bytes() == before
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_job_that_a_table_wrote_is_replaced_until_kaldi_writes_there(
+    refusal, cli, monkeypatch, spelling
+):
+    monkeypatch.setenv("PWD", os.getcwd())
+    os.mkdir("new")
+    for form in ("ark,t", "ark", "ark,t"):
+        cli(*PIPE, f"ark:{JOB}", spelling.replace("ark", form, 1).format("new/lat.1.gz"))
+    shutil.copy(OTHER_JOB, "new/lat.1.gz")
+    assert "first pass" in refusal(*PIPE, f"ark:{JOB}", spelling.format("new/lat.1.gz"))
+
+
+def test_a_pipe_may_read_a_first_pass_and_end_in_a_kaldi_program(toy, cli, kaldi):
+    for _ in range(2):
+        pipe = f"ark:| lattice-interp ark:- 'ark:gunzip -c {JOB} |' ark:mixed.lat"
+        cli(*PIPE, f"ark:{JOB}", pipe)
+    assert len(list(read_lattices("mixed.lat"))) == 6
+
+
+@pytest.mark.parametrize("other", ["-", "small"])
+def test_a_failed_write_is_blamed_on_its_own_output(tmp_path, monkeypatch, other):
+    monkeypatch.chdir(tmp_path)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 22, limits[1]))
+    try:
+        with (
+            pytest.raises(KaldiDurError, match=r"^large: cannot write"),
+            open_output("large") as large,
+            open_output(other),
+        ):
+            large.write(bytes(1 << 23))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not os.listdir()
 
 
 def test_an_earlier_output_of_the_same_kind_is_replaced(toy, cli):

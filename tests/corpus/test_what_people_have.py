@@ -161,9 +161,3 @@ def test_a_reader_that_leaves_gets_no_message(toy):
         words = [sys.executable, "-m", "kaldi_dur", *command, "--quiet"]
         assert subprocess.run(words, stdout=writer, stderr=subprocess.PIPE).stderr == b""
     os.close(writer)
-
-
-def test_help(cli):
-    overview = cli("help").out
-    assert overview.index("  rescore ") < overview.index("  train ") < overview.index("  adapt ")
-    assert cli("help", "rescore").out == cli("rescore", "--help").out

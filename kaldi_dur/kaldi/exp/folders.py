@@ -57,7 +57,7 @@ def read_decode_dir(
         # Scoring needs no model, but if one is at hand it lets the words be checked.
         transitions = None
         with suppress(InputError):
-            transitions = _system_near(lang, folder).transitions
+            transitions = system_near(lang, folder).transitions
         if transitions:
             _sample(lang, folder, transitions)
     empty = True
@@ -208,11 +208,11 @@ def decode_system(
     data_dir: PathLike | None = None,
 ) -> System:
     """The system that made the lattices, with a sample of them for checking what they meet."""
-    system = _system_near(lang, decode_dir, mdl, frame_shift, data_dir)
+    system = system_near(lang, decode_dir, mdl, frame_shift, data_dir)
     return replace(system, sample=_sample(lang, decode_dir, system.transitions))
 
 
-def _system_near(
+def system_near(
     lang: Lang,
     decode_dir: PathLike,
     mdl: PathLike | None = None,

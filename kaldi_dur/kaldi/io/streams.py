@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import glob
 import gzip
 import io
 import os
 import re
-import shlex
 import signal
 import subprocess
 import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import pairwise
 from typing import IO, cast
 
 from kaldi_dur.errors import InputError, OutputError
+from kaldi_dur.files.first_pass import note_own_output, refuse_first_pass
 from kaldi_dur.files.guard import check_output, note_input
 from kaldi_dur.files.kinds import ALIGNMENTS, LATTICES, SCRIPT_FILE, describe
-from kaldi_dur.files.output import whole_file, writing_to
+from kaldi_dur.files.output import NamedOutput, whole_file, writing_to
+from kaldi_dur.kaldi.io.shell import files_read_by, files_written_by
 from kaldi_dur.util.arrays import PathLike
 
 MAX_OBJECT_BYTES = 1 << 30
@@ -125,36 +124,6 @@ class ByteReader:
                 return token
 
 
-def _shell_words(command: str) -> list[str]:
-    lexer = shlex.shlex(command, posix=True, punctuation_chars=True)
-    lexer.whitespace_split = True
-    try:
-        return list(lexer)
-    except ValueError:
-        return command.split()
-
-
-def files_read_by(name: str) -> list[str]:
-    """The files that an extended filename names, as far as can be told without a shell."""
-    if not name.rstrip().endswith("|"):
-        candidates = [name, name.rpartition(":")[0]]
-    else:
-        words = _shell_words(name)
-        words += [word.partition(":")[2] for word in words]
-        candidates = [path for word in words for path in (word, *sorted(glob.glob(word)))]
-    return [path for path in dict.fromkeys(candidates) if os.path.isfile(path)]
-
-
-def files_written_by(name: str) -> list[str]:
-    """The file that an extended filename names, or those that its pipe is redirected to."""
-    if not name.lstrip().startswith("|"):
-        return [] if name.strip() in ("", "-") else [name]
-    words = _shell_words(name)
-    targets = [word for sign, word in pairwise(words) if sign in (">", ">|", "&>")]
-    # A folder that the shell has yet to make or to spell out cannot be checked.
-    return [target for target in targets if os.path.lexists(target)]
-
-
 @contextmanager
 def _pipe_output(command: str) -> Iterator[io.BufferedReader]:
     for path in files_read_by(f"{command}|"):
@@ -248,13 +217,22 @@ def open_output(name: PathLike) -> Iterator[IO[bytes]]:
     if isinstance(name, str) and name.strip() in ("", "-"):
         with writing_to("standard output"):
             sys.stdout.flush()
-            yield sys.stdout.buffer
-            sys.stdout.buffer.flush()
+        named = NamedOutput(sys.stdout.buffer, "standard output")
+        yield cast(IO[bytes], named)
+        named.flush()
     elif isinstance(name, str) and name.lstrip().startswith("|"):
         for path in files_written_by(name):
             check_output(path, ALIGNMENTS, LATTICES, SCRIPT_FILE)
-        with _pipe_input(name.lstrip()[1:]) as stream:
-            yield stream
+            refuse_first_pass(path)
+        try:
+            with _pipe_input(name.lstrip()[1:]) as stream:
+                yield stream
+        finally:
+            # A pipe that fails may leave part of its output, which the next try must replace.
+            for path in files_written_by(name):
+                note_own_output(path)
     else:
         with whole_file(name) as file:
+            refuse_first_pass(name)
             yield file
+        note_own_output(name)

@@ -13,16 +13,12 @@ from typing import IO, NamedTuple, TypeVar, cast
 import numpy as np
 
 from kaldi_dur.errors import InputError, OutputError
+from kaldi_dur.files.first_pass import refuse_first_pass
 from kaldi_dur.files.guard import check_output, guarded, note_input
 from kaldi_dur.files.kinds import SCRIPT_FILE
 from kaldi_dur.kaldi.io.objects import shown
-from kaldi_dur.kaldi.io.streams import (
-    ByteReader,
-    files_read_by,
-    files_written_by,
-    open_input,
-    open_output,
-)
+from kaldi_dur.kaldi.io.shell import files_read_by, files_written_by
+from kaldi_dur.kaldi.io.streams import ByteReader, open_input, open_output
 from kaldi_dur.kaldi.io.textfile import keyed_lines
 from kaldi_dur.util.arrays import PathLike
 
@@ -91,6 +87,7 @@ def check_table_output(wspecifier: str, kind: str, rspecifier: str | None = None
         for name, allowed in ((archive, kind), (script, SCRIPT_FILE)):
             for path in files_written_by(name):
                 check_output(path, allowed)
+                refuse_first_pass(path)
 
 
 def read_archive(

@@ -46,9 +46,13 @@ DECIMALS = {
     "syllable_mean": 3,
     "syllable_median": 3,
     "syllable_max": 3,
+    "slow_syllables": 0,
+    "word_sd": 3,
     "word_spread": 3,
     "phone_spread": 3,
     "held_seconds": 3,
+    "clipped_share": 3,
+    "final_phone": 3,
     "log_prob": 3,
     "extra_seconds": 3,
     "stretched_seconds": 3,
@@ -57,7 +61,11 @@ DECIMALS = {
     "word_misfit": 3,
 }
 LONG_PAUSE: Seconds = 1.0
+SLOW_SYLLABLE: Seconds = 0.6
 HELD: Seconds = 0.15
+# An aligner gives its least length, most often this, to the sounds that a speaker left out.
+CLIPPED: Seconds = 0.03
+_TOLERANCE: Seconds = 1e-6
 # Two values have a spread too, but it is one chance difference.
 LEAST_FOR_SPREAD = 3
 _MILLISECONDS = 1000
@@ -165,16 +173,21 @@ def _syllables(speech: Speech, is_vowel: Bools) -> Measures:
         "syllable_mean": math.exp(np.log(lengths).sum() / count),
         "syllable_median": float(lengths[(count - 1) // 2] + lengths[count // 2]) / 2,
         "syllable_max": float(lengths[-1]),
+        "slow_syllables": _count(lengths > SLOW_SYLLABLE + _TOLERANCE),
     }
 
 
 def _spreads(speech: Speech) -> Measures:
+    final = speech.duration[np.roll(speech.starts_utterance, -1)]
     found: Measures = {
         "phone_spread": _deviation(np.log(speech.duration)),
         "held_seconds": float(np.maximum(speech.duration - HELD, 0).sum()),
+        "clipped_share": _count(speech.duration < CLIPPED + _TOLERANCE) / len(speech),
+        "final_phone": float(final.sum()) / len(final),
     }
     if speech.starts_word is not None:
-        found["word_spread"] = _deviation(_sums(speech.duration, speech.starts_word))
+        words = _sums(speech.duration, speech.starts_word)
+        found |= {"word_sd": _deviation(words), "word_spread": _deviation(np.log(words))}
     return found
 
 

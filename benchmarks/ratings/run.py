@@ -20,6 +20,7 @@ from kaldi_dur.profile.scorer import load_scorer
 from kaldi_dur.profile.tables import timing_profile
 
 ADULT_AGE = 18
+NUM_EXPERTS = 5
 
 
 def numbers(path: Path) -> dict[str, float]:
@@ -66,6 +67,19 @@ def print_agreement(corpus: Path, model: Path | None, source: str, scorer, scale
     print(f"  children's bias less adults': {(low + high) / 2:+.2f} ({low:+.2f} to {high:+.2f})")
 
 
+def print_experts(test: Path) -> None:
+    """Each expert against the mean of the others, for the utterances that all five rated."""
+    ages = numbers(test / "spk2age")
+    speakers = dict(map(str.split, (test / "utt2spk").read_text().splitlines()))
+    lines = map(str.split, (test / "utt2fluency_by_expert").read_text().splitlines())
+    by_expert = {key: marks for key, *marks in lines if len(marks) == NUM_EXPERTS}
+    marks = np.array(list(by_expert.values()), float)
+    is_child = np.array([ages[speakers[key]] < ADULT_AGE for key in by_expert])
+    for group, own in (("all", marks), ("children", marks[is_child]), ("adults", marks[~is_child])):
+        found = [np.corrcoef(expert, own.sum(axis=1) - expert)[0, 1] for expert in own.T]
+        print(f"one expert and the others, {len(own)} utterances of {group}: {np.mean(found):.2f}")
+
+
 def ratings(data: Path, work: Path) -> None:
     corpus, native = data / "speechocean", native_tree(data, work, "tri3")
     sources = (
@@ -79,13 +93,15 @@ def ratings(data: Path, work: Path) -> None:
             inputs = (corpus / "data/lang", model, corpus / "exp" / source)
             scorer = learn_ratings(*inputs, folder / f"utt2{scale}", utt2spk=folder)
             print_agreement(corpus, model, test_source, scorer, scale)
+    print_experts(corpus / "data/test")
     print("fluency, tri3/decode_test, the shipped scorer")
     print_agreement(corpus, None, "tri3/decode_test", load_scorer("read-english"), "fluency")
     readers = data / "librispeech"
     rows = timing_profile(
         readers / "data/lang", None, readers / "exp/tri3_ali_test", scorer="read-english"
     )
-    quantiles = np.quantile([row["rating"] for row in rows], [0.05, 0.5, 0.95]).round(1)
+    given = np.array([row["rating"] for row in rows], float)
+    quantiles = np.nanquantile(given, [0.05, 0.5, 0.95]).round(1)
     print(f"the shipped scorer on LibriSpeech's test: 5%, 50% and 95% are {quantiles}")
 
 

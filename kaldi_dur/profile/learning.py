@@ -24,8 +24,8 @@ log = logging.getLogger(__name__)
 # These, the knots and the L2 weight were chosen by folds on speechocean762's train and dev.
 FEATURES = (
     *("seconds", "syllables", "speech_rate", "pauses", "silence_share", "percent_v"),
-    *("syllable_mean", "syllable_median", "syllable_max"),
-    *("word_spread", "phone_spread", "held_seconds"),
+    *("syllable_mean", "syllable_median", "syllable_max", "slow_syllables"),
+    *("word_sd", "word_spread", "phone_spread", "held_seconds", "clipped_share", "final_phone"),
     *("log_prob", "extra_seconds", "stretched_seconds", "squeezed_share"),
     *("phone_misfit", "word_misfit"),
 )

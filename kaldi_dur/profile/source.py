@@ -82,7 +82,8 @@ def read_speech(
         repeated = next(key for key in keys if keys.count(key) > 1)
         raise InputError(f"{source}: two utterances are named {repeated}")
     _warn_of_gaps(source, utterances, kinds)
-    speakers = stated_speakers(source, utterances, utt2spk)
+    own_speakers = {each.key: each.segmentation.speaker for each in timed}
+    speakers = stated_speakers(source, own_speakers, utt2spk)
     frame_shift = timed[0].segmentation.frame_shift
     return SpeechSource(source, lang, model, frame_shift, is_recognised, utterances, speakers)
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from kaldi_dur.corpus.aligned import original_utterance
 from kaldi_dur.errors import MismatchError
-from kaldi_dur.intervals.textgrids import textgrid_files
+from kaldi_dur.intervals.textgrids import read_tiers, textgrid_files
 from kaldi_dur.kaldi.data.datadir import read_utt2spk
 from kaldi_dur.util.arrays import PathLike
 
@@ -21,17 +21,32 @@ def may_name_speakers(source: PathLike) -> bool:
 
 
 def stated_speakers(
-    source: PathLike, keys: Collection[str], utt2spk: PathLike | None = None
+    source: PathLike, own: Mapping[str, str | None], utt2spk: PathLike | None = None
 ) -> dict[str, str] | None:
-    """By `utt2spk`, or the one inside `source`, or TextGrids' tiers and folders; else None."""
-    if utt2spk is None and Path(source).is_dir() and Path(source, "utt2spk").is_file():
+    """By `utt2spk`, or the one inside `source`, or the utterances' `own` speakers; else None."""
+    if utt2spk is None and Path(source, "utt2spk").is_file():
         utt2spk = Path(source, "utt2spk")
-    if utt2spk is None:
+    if utt2spk is not None:
+        speakers = read_utt2spk(utt2spk)
+        if missing := [key for key in own if key not in speakers]:
+            raise MismatchError(f"{utt2spk}: utterance {missing[0]} has no speaker")
+        return {key: speakers[key] for key in own}
+    if not any(own.values()):
         return None
-    speakers = read_utt2spk(utt2spk)
-    if missing := [key for key in keys if key not in speakers]:
-        raise MismatchError(f"{utt2spk}: utterance {missing[0]} has no speaker")
-    return {key: speakers[key] for key in keys}
+    if loose := [key for key, speaker in own.items() if not speaker]:
+        log.warning(
+            "%s: %d utterances, such as %s, are in no speaker's folder; each counts as a speaker",
+            source,
+            len(loose),
+            loose[0],
+        )
+    return {key: speaker or key for key, speaker in own.items()}
+
+
+def textgrid_speakers(source: PathLike) -> dict[str, str | None]:
+    """What the tiers and folders say; empty unless `source` is TextGrids."""
+    found = read_tiers(textgrid_files(source), source, quiet=True)
+    return {key: tiers.speaker for key, tiers in found}
 
 
 def speakers_from_ids(source: PathLike, keys: Collection[str]) -> dict[str, str]:

@@ -10,7 +10,7 @@ from kaldi_dur.cli import arguments
 from kaldi_dur.cli.results import add_output, print_lines
 from kaldi_dur.errors import InputError
 from kaldi_dur.rate.measures import MIN_PAUSE
-from kaldi_dur.rate.speakers import may_name_speakers, stated_speakers
+from kaldi_dur.rate.speakers import may_name_speakers, stated_speakers, textgrid_speakers
 from kaldi_dur.rate.tables import measure_lines, rate_lines
 
 
@@ -59,7 +59,8 @@ def check_layout(args: argparse.Namespace, source: str | None = None) -> None:
 def _speaker_totals(
     rates: Mapping[str, Any], source: str | None, utt2spk: str | None
 ) -> dict[str, Any]:
-    speakers = stated_speakers(source or "", rates, utt2spk)
+    own = textgrid_speakers(source) if source and not utt2spk else {}
+    speakers = stated_speakers(source or "", {key: own.get(key) for key in rates}, utt2spk)
     if speakers is None:
         raise InputError(
             f"{source}: --per-speaker needs --utt2spk, or a folder of TextGrids for each speaker"

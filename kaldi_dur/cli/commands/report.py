@@ -3,25 +3,44 @@
 DECODE_DIR is the folder before rescoring; it is rescored in memory. OUT_DIR gets index.html,
 which needs no other file, and each plot as SVG. Needs the 'report' extra.
 
+With --profile, the page shows the timing of a class or of one speaker instead. DECODE_DIR may then
+be alignments or TextGrids, TEXT may be left out, and MODEL and LANG may be - as for profile.
+
 e.g.: kaldi-dur report data/lang final.dur exp/tri3/decode data/test/text out
+e.g.: kaldi-dur report --profile --speaker ann --reference natives - native.dur class out
 """
 
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterable
 
-from kaldi_dur.cli import arguments, outputs, scoring_arguments
+from kaldi_dur.cli import arguments, outputs, scoring_arguments, source_arguments
+from kaldi_dur.cli.commands import _profile, _rates
 from kaldi_dur.costs.weights import read_weights
 from kaldi_dur.errors import InputError
+from kaldi_dur.kaldi.io.options import option_name
 from kaldi_dur.report.findings import examine
 from kaldi_dur.report.folder import require_matplotlib, write_report
+from kaldi_dur.report.profile_folder import write_profile_report
+
+_SHARED = (
+    *("lang", "model", "decode_dir", "text", "out_dir"),
+    *("profile", "utt2spk", "mdl", "frame_shift", "quiet"),
+)
+_PROFILE_OPTIONS = (
+    *("speaker", "reference", "reference_utt2spk", "scorer"),
+    *("min_pause", "phone_classes", "lmwt"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_lang(parser)
     arguments.add_model(parser)
     arguments.add_decode_dir(parser)
-    arguments.add_text(parser)
+    parser.add_argument(
+        "text", metavar="TEXT", nargs="?", help="reference transcripts: a data folder, or its text"
+    )
     outputs.add_folder(parser, "out_dir", metavar="OUT_DIR", help="the folder to write")
     parser.add_argument(
         "--config",
@@ -34,11 +53,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DECODE_DIR",
         help="its lattices before rescoring, which choose the baseline's LM weight and penalty",
     )
-    arguments.add_utt2spk(parser, "draw rates by speaker, and use each one's adapted model, if any")
+    arguments.add_utt2spk(
+        parser, "show errors and rates by speaker, and use the adapted model of each, if any"
+    )
     parser.add_argument(
         "--alignments",
         metavar="ALI_DIR",
-        help="count these phones in the cluster histograms (default: those of the best paths)",
+        help="count these phones in the histograms of a tree model "
+        "(default: those of the best paths)",
     )
     parser.add_argument(
         "--skips", metavar="FILE", help="draw these probabilities from kaldi-dur learn-deletions"
@@ -46,9 +68,54 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     scoring_arguments.add_grid(parser)
     scoring_arguments.add_word_filter(parser)
     arguments.add_system(parser)
+    group = parser.add_argument_group("the page of a speaker or a class")
+    group.add_argument("--profile", action="store_true", help="draw this page instead")
+    group.add_argument("--speaker", metavar="NAME", help="only this one (default: the class)")
+    group.add_argument(
+        "--reference",
+        metavar="SOURCE",
+        help="speakers to compare with, such as native ones (default: the speaker's class)",
+    )
+    group.add_argument("--reference-utt2spk", metavar="FILE", help="their speakers")
+    _profile.add_scorer(group)
+    _rates.add_counting(group)
+    source_arguments.add_lmwt(group)
+    parser.set_defaults(default_of=parser.get_default)
+
+
+def _given(args: argparse.Namespace, names: Iterable[str]) -> str | None:
+    """The first of these options that the user set."""
+    given = (name for name in names if getattr(args, name) != args.default_of(name))
+    return next(map(option_name, given), None)
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.profile:
+        _report_profile(args)
+    else:
+        _report_errors(args)
+
+
+def _report_profile(args: argparse.Namespace) -> None:
+    if option := _given(args, sorted(vars(args).keys() - {*_SHARED, *_PROFILE_OPTIONS})):
+        raise InputError(f"{option} does not go with --profile")
+    page = write_profile_report(
+        args.lang,
+        _profile.model_or_none(args.model),
+        args.decode_dir,
+        args.out_dir,
+        text=args.text,
+        **{name: getattr(args, name) for name in _PROFILE_OPTIONS},
+        **arguments.system_options(args),
+    )
+    print(page)
+
+
+def _report_errors(args: argparse.Namespace) -> None:
+    if option := _given(args, _PROFILE_OPTIONS):
+        raise InputError(f"{option} needs --profile")
+    if args.text is None:
+        raise InputError("TEXT or OUT_DIR is missing; only --profile can do without TEXT")
     if bool(args.dev_text) != bool(args.dev_baseline):
         raise InputError("--dev-text and --dev-baseline go together")
     require_matplotlib()

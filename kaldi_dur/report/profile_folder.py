@@ -1,0 +1,90 @@
+"""Writing the page of a speaker or a class, and each of its plots as a file."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from kaldi_dur.corpus.segmented import holds_lattices
+from kaldi_dur.errors import InputError, MismatchError
+from kaldi_dur.files.output import whole_folder, write_text
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.models.model import DurationModel, as_model
+from kaldi_dur.profile.scorer import Scorer, as_scorer
+from kaldi_dur.profile.source import read_speech
+from kaldi_dur.rate.measures import MIN_PAUSE
+from kaldi_dur.report.folder import PAGE_NAME, require_matplotlib
+from kaldi_dur.report.profile_groups import Group
+from kaldi_dur.report.profile_page import render_profile_page
+from kaldi_dur.util.arrays import PathLike, Seconds
+
+
+def write_profile_report(
+    lang: Lang | PathLike | None,
+    model: DurationModel | PathLike | None,
+    source: PathLike,
+    out_dir: PathLike,
+    *,
+    speaker: str | None = None,
+    reference: PathLike | None = None,
+    reference_utt2spk: PathLike | None = None,
+    scorer: Scorer | PathLike | None = None,
+    min_pause: Seconds = MIN_PAUSE,
+    text: PathLike | None = None,
+    utt2spk: PathLike | None = None,
+    phone_classes: PathLike | None = None,
+    lmwt: float | None = None,
+    mdl: PathLike | None = None,
+    frame_shift: Seconds | None = None,
+) -> Path:
+    """Draw the timing of a class, or of its one `speaker`, in `out_dir`; return the page's path.
+
+    `reference` is another source with the same phones, whose speakers `reference_utt2spk` may
+    name. Without it, a speaker stands beside the rest of the class. `lang`, `model`, `source`,
+    `scorer`, `min_pause`, `text`, `utt2spk`, `phone_classes`, `lmwt`, `mdl` and `frame_shift` are
+    as in `timing_profile`.
+    """
+    require_matplotlib()
+    from kaldi_dur.report.profile_plots import draw_profile_plots
+
+    if reference is None and reference_utt2spk is not None:
+        raise InputError("--reference-utt2spk needs --reference")
+    model = None if model is None else as_model(model)
+    scorer = None if scorer is None else as_scorer(scorer)
+    read = partial(
+        read_speech, lang, model, phone_classes=phone_classes, lmwt=lmwt, frame_shift=frame_shift
+    )
+    # Alignments with no transcripts have no words to list.
+    spelled = model is not None and holds_lattices(source)
+    speech = read(source, spelled=spelled, text=text, utt2spk=utt2spk, mdl=mdl)
+    shown, beside = Group.of("class", speech, scorer, min_pause), None
+    if speaker is not None:
+        shown, beside = _one_and_the_rest(shown, speaker)
+    if reference is not None:
+        others = read(reference, utt2spk=reference_utt2spk)
+        if round(others.frame_shift / speech.frame_shift, 3) != 1:
+            raise MismatchError(
+                f"{reference} has frames of {others.frame_shift:g} s and {source} of "
+                f"{speech.frame_shift:g} s, so their measures do not compare"
+            )
+        beside = Group.of("reference", others, scorer, min_pause)
+
+    plots = draw_profile_plots(shown, beside)
+    with whole_folder(out_dir, stale=["phones.svg"], last=PAGE_NAME) as draft:
+        for name, svg in plots.items():
+            write_text(draft / f"{name}.svg", svg)
+        write_text(draft / PAGE_NAME, render_profile_page(shown, beside, scorer, plots))
+    return Path(out_dir) / PAGE_NAME
+
+
+def _one_and_the_rest(group: Group, speaker: str) -> tuple[Group, Group | None]:
+    heard = [row for row in group.rows if row["seconds"]]
+    own = [row for row in heard if row["speaker"] == speaker]
+    if not own:
+        raise InputError(
+            f"{group.source.path}: it has no speech of {speaker}; one of its speakers is "
+            f"{heard[0]['speaker']}"
+        )
+    rest = [row for row in heard if row["speaker"] != speaker]
+    return replace(group, label=speaker, rows=own), replace(group, rows=rest) if rest else None

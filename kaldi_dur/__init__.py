@@ -14,6 +14,8 @@ __version__ = "0.2.0"
 if TYPE_CHECKING:
     from kaldi_dur.corpus.aligned import collect_examples
     from kaldi_dur.corpus.filters import WordFilter
+    from kaldi_dur.costs.findings import Finding
+    from kaldi_dur.costs.options import RescoringOptions
     from kaldi_dur.costs.weights import Weights, default_weights
     from kaldi_dur.ctm.formats import ctm_lines, write_textgrids
     from kaldi_dur.ctm.timing import TimedUnit, Word
@@ -70,6 +72,7 @@ __all__ = [
     "Comparison",
     "DecoderSettings",
     "DurationModel",
+    "Finding",
     "FolderComparison",
     "Forecast",
     "Grid",
@@ -80,6 +83,7 @@ __all__ = [
     "RescoredUtterance",
     "Rescorer",
     "RescoringCounts",
+    "RescoringOptions",
     "Score",
     "SearchRange",
     "SkipRules",
@@ -146,6 +150,8 @@ __all__ = [
 _HOMES = {
     "corpus.aligned": ("collect_examples",),
     "corpus.filters": ("WordFilter",),
+    "costs.findings": ("Finding",),
+    "costs.options": ("RescoringOptions",),
     "costs.weights": ("Weights", "default_weights"),
     "ctm.formats": ("ctm_lines", "write_textgrids"),
     "ctm.timing": ("TimedUnit", "Word"),

@@ -82,7 +82,7 @@ def test_the_librarys_example_runs(tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize("command", sorted(COMMANDS))
 def test_every_command_has_help_and_a_place_in_the_docs(cli, command):
     assert f"e.g.: kaldi-dur {command}" in cli(command, "--help").out
-    assert f"  {command} " in cli("--help").out
+    assert f"  {command} " in cli("help", "--all").out
     assert f"`{command}" in (ROOT / "docs/commands.md").read_text()
     assert f"`{command}`" in (ROOT / "docs/library.md").read_text()
 

@@ -1,92 +1,120 @@
-"""Each cost that a model can add to a lattice, arc by arc, before its weight."""
+"""A model's costs on the arcs of an utterance: apart, for weighing, or as one weighted sum."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
-from kaldi_dur.costs.weights import Weights
-from kaldi_dur.errors import MismatchError
-from kaldi_dur.kaldi.exp.transition_model import TransitionModel
-from kaldi_dur.kaldi.io.options import option_name
-from kaldi_dur.lattice.contexts import PhoneContexts, PhoneFlag
-from kaldi_dur.lattice.expansion import Expansion
-from kaldi_dur.models.adaptation.personal import PersonalModels
+from kaldi_dur.costs.compiled import NO_COSTS, CompiledCost
+from kaldi_dur.costs.cost import Cost, Setting
+from kaldi_dur.costs.registry import cost_names, load_costs
+from kaldi_dur.costs.utterance import Utterance
+from kaldi_dur.kaldi.exp.folders import System
+from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice
+from kaldi_dur.lattice.contexts import ContextSpec
+from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS, Expander, Expansion
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.util.arrays import Doubles
 from kaldi_dur.util.lazy import lazy
 
-_BASIC_COSTS = (
-    "word_penalty",
-    "dur_scale",
-    "phone_penalty",
-    "prior_scale",
-    "frame_penalty",
-    "pause_penalty",
-    "transition_scale",
-)
-
-
-def cost_names(model: DurationModel) -> list[str]:
-    return [*_BASIC_COSTS, *(name for part in model.parts for name in part.cost_names)]
-
-
-def check_weights(model: DurationModel, weights: Weights) -> None:
-    if absent := sorted(weights.active.keys() - set(cost_names(model))):
-        raise MismatchError(
-            f"{model.source}: it has no part for {option_name(absent[0])} to weigh; "
-            "were the weights tuned for another model?"
-        )
-
 
 @dataclass(frozen=True, eq=False)
 class ArcCosts:
-    """The costs that `names` lists. The basic ones lie on words, phones or transitions."""
+    """Some costs of one model, and the expansion that they need."""
 
-    models: PersonalModels
-    transitions: TransitionModel
-    names: Collection[str] = _BASIC_COSTS
+    model: DurationModel
+    costs: Sequence[Cost]
+    expander: Expander
+
+    @classmethod
+    def build(
+        cls,
+        lang: Lang,
+        model: DurationModel,
+        system: System,
+        lmwt: float,
+        names: Collection[str] | None = None,
+        *,
+        max_arcs: int = DEFAULT_MAX_ARCS,
+        also: ContextSpec | None = None,
+    ) -> ArcCosts:
+        """`names` are by default all that the model has. `also` is further context to expand."""
+        model.check(lang, system.frame_shift, system.transitions.source)
+        setting = Setting(model, lang, system.transitions)
+        costs = load_costs(setting, cost_names(model) if names is None else names)
+        spec = reduce(or_, (cost.spec for cost in costs), also or ContextSpec())
+        # With any cost at all, the model's own context: lattices then keep one shape.
+        spec = spec | model.spec if costs else spec
+        return cls(model, costs, model.expander(lang, system, lmwt, spec, max_arcs))
+
+    def of_speaker(self, model: DurationModel) -> ArcCosts:
+        """The same costs under a speaker's adaptation of the model."""
+        if model is self.model:
+            return self
+        costs = [
+            type(cost)(Setting(model, cost.lang, cost.transitions))
+            if cost.depends_on_speaker
+            else cost
+            for cost in self.costs
+        ]
+        return replace(self, model=model, costs=costs)
+
+    @property
+    def needs_neighbours(self) -> bool:
+        return any(cost.needs_neighbours for cost in self.costs)
 
     @lazy
-    def by_transition(self) -> Mapping[str, Doubles]:
-        table = self.transitions
-        speech = self.models.general.phones.having(PhoneFlag.SCORED)[table.phone]
-        costs = {
-            "frame_penalty": speech.astype(np.float64),
-            "pause_penalty": (table.ends_phone & ~speech).astype(np.float64),
-            "transition_scale": table.log_prob * speech,
-        }
-        return {name: cost for name, cost in costs.items() if name in self.names}
+    def compiled(self) -> dict[str, CompiledCost]:
+        forms = {cost.name: cost.compiled(self.expander.spec) for cost in self.costs}
+        return {name: form for name, form in forms.items() if form is not None}
 
-    def _by_phone(self, model: DurationModel, phones: PhoneContexts) -> dict[str, Doubles]:
-        costs = {}
-        # Costs are taken about their mean, or a scale would also act as a phone penalty.
-        if "dur_scale" in self.names:
-            costs["dur_scale"] = -model.mean_cost - model.scorer.log_prob(phones)
-        if "phone_penalty" in self.names:
-            costs["phone_penalty"] = np.ones(len(phones))
-        if "prior_scale" in self.names:
-            prior_costs = model.prior_costs(phones.phone(), phones.frames)
-            costs["prior_scale"] = model.mean_prior_cost - prior_costs
-        return costs
+    @lazy
+    def uncompiled(self) -> list[Cost]:
+        return [cost for cost in self.costs if cost.name not in self.compiled]
 
-    def _of_parts(self, model: DurationModel, expansion: Expansion) -> dict[str, Doubles]:
-        costs: dict[str, Doubles] = {}
-        for part in model.parts:
-            if any(name in self.names for name in part.cost_names):
-                costs.update(part.arc_costs(expansion))
-        return costs
+    def expand(self, utterance: Utterance) -> Expansion:
+        """Raises UtteranceError if the lattice is empty or cannot be read as phones."""
+        offered = ((cost.name, cost.automaton(utterance)) for cost in self.uncompiled)
+        automata = {name: automaton for name, automaton in offered if automaton is not None}
+        return self.expander(utterance.lattice, automata)
 
-    def __call__(self, key: str, expansion: Expansion) -> dict[str, Doubles]:
-        """Each cost on each arc of `expansion`, by name."""
-        model, lattice, origin = self.models[key], expansion.lattice, expansion.origin
-        costs = {}
-        if "word_penalty" in self.names:
-            costs["word_penalty"] = (lattice.word[origin] != 0).astype(np.float64)
-        for name, per_phone in self._by_phone(model, expansion.phones).items():
-            costs[name] = expansion.arc_phones.sum_of(per_phone)
-        for name, per_transition in self.by_transition.items():
-            costs[name] = lattice.tids.sum_of(per_transition)[origin]
-        return costs | self._of_parts(model, expansion)
+    def of_cost(self, cost: Cost, utterance: Utterance, expansion: Expansion) -> Doubles:
+        if cost.name in self.compiled:
+            return self.compiled[cost.name].arc_costs(expansion)
+        if cost.name in expansion.automaton_costs:
+            return expansion.automaton_costs[cost.name][..., expansion.origin]
+        return cost.arc_costs(utterance, expansion)
+
+    def columns(self, utterance: Utterance, expansion: Expansion) -> dict[str, Doubles]:
+        """Each cost, or each of its features, on each arc of `expansion`."""
+        columns = dict[str, Doubles]()
+        for cost in self.costs:
+            rows = np.atleast_2d(self.of_cost(cost, utterance, expansion))
+            columns.update(zip(cost.columns, rows, strict=True))
+        return columns
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedCosts:
+    """The weighted sum of some costs. Those that are compiled take one pass together."""
+
+    costs: ArcCosts
+    weights: Mapping[str, float]
+
+    @lazy
+    def _compiled(self) -> CompiledCost:
+        forms = self.costs.compiled.items()
+        return CompiledCost.weighted_sum((self.weights[name], form) for name, form in forms)
+
+    def __call__(self, utterance: Utterance, expansion: Expansion) -> Lattice:
+        """The expanded lattice, with the costs in its graph costs."""
+        others = NO_COSTS
+        for cost in self.costs.uncompiled:
+            weighted = self.weights[cost.name] * self.costs.of_cost(cost, utterance, expansion)
+            others = others + weighted if len(others) else weighted
+        return self._compiled.added_to(expansion, others)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import logging
 import os
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -17,17 +16,17 @@ from kaldi_dur.files.output import write_text
 from kaldi_dur.models.model import DurationModel, load_model
 from kaldi_dur.util.arrays import PathLike
 
-log = logging.getLogger(__name__)
-
 RECORD_FILE = "rescored.json"
 WEIGHTS_FILE = "weights.conf"
-_FORMAT, _VERSION = "kaldi-dur rescored folder", 1
+_FORMAT, _VERSION = "kaldi-dur rescored folder", 2
 
 
 def model_digest(model: DurationModel) -> str:
     """Tells models apart, whether in a file or in memory, by figures that training leaves."""
     means = [model.mean_cost, model.mean_prior_cost, model.mean_frames]
     parts = [type(part).__name__ for part in model.parts]
+    # Format 2 listed the word lengths among the parts, and its digests must stay the same.
+    parts += ["WordLengths" if name == "word_length_scale" else name for name in model.costs]
     facts = [model.kind, means, parts, sorted(model.speakers), dict(model.weights or {})]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
@@ -43,6 +42,8 @@ class RescoringRecord:
     model: str
     model_digest: str
     weights: Weights
+    word_costs: str | None = None
+    """The digest of the user's word costs, if the lattices hold any."""
 
     @classmethod
     def of(cls, source: PathLike, model: DurationModel, weights: Weights) -> RescoringRecord:
@@ -78,6 +79,7 @@ class RescoringRecord:
                 model=str(state["model"]),
                 model_digest=str(state["model_digest"]),
                 weights=Weights(**state["weights"]),
+                word_costs=state.get("word_costs"),
             )
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(
@@ -97,24 +99,27 @@ def is_rescored(decode_dir: PathLike) -> bool:
     return any(map(kinds.holds_rescored_lattices, files))
 
 
+def any_record(decode_dir: PathLike) -> RescoringRecord | None:
+    """The record in a folder, or beside one of its files, whatever has become of its lattices."""
+    if os.path.isfile(decode_dir) and not Path(decode_dir).match("lat.*.gz"):
+        return read_record(decode_dir)
+    path = _record_file(decode_dir)
+    return RescoringRecord.load(path) if path else None
+
+
 def read_record(decode_dir: PathLike) -> RescoringRecord | None:
     """What made a rescored folder, or one of its files.
 
     None for a first pass, for a specifier, for an output of release 0.1, and for a folder that
-    Kaldi has decoded into since.
+    Kaldi has written into since.
     """
-    folder = Path(decode_dir).parent if os.path.isfile(decode_dir) else Path(decode_dir)
-    has_record = os.path.exists(decode_dir) and (folder / RECORD_FILE).is_file()
-    if has_record and any(map(kinds.holds_our_lattices, _job_files(decode_dir))):
-        return RescoringRecord.load(folder / RECORD_FILE)
+    path = _record_file(decode_dir)
+    if path and any(map(kinds.holds_our_lattices, _job_files(decode_dir))):
+        return RescoringRecord.load(path)
     return None
 
 
-def warn_of_second_rescoring(source: PathLike) -> None:
-    record = read_record(source)
-    log.warning(
-        "%s is already rescored%s, so durations will count twice; use %s instead",
-        source,
-        f" with {record.model}" if record else "",
-        record.source if record else "the first pass",
-    )
+def _record_file(decode_dir: PathLike) -> Path | None:
+    folder = Path(decode_dir).parent if os.path.isfile(decode_dir) else Path(decode_dir)
+    path = folder / RECORD_FILE
+    return path if os.path.exists(decode_dir) and path.is_file() else None

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
-from importlib import resources
+from dataclasses import dataclass, field, fields
+from typing import Any
 
+from kaldi_dur.costs.registry import cost_names, registered_costs
 from kaldi_dur.errors import InputError
 from kaldi_dur.files.output import write_text
 from kaldi_dur.kaldi.io.options import option_name, read_typed_options
@@ -13,8 +14,10 @@ from kaldi_dur.lattice.search import DEFAULT_LMWT
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.util.arrays import PathLike
 
-# Version 2 adds --word-length-scale. A file without it is written as version 1.
-WEIGHTS_VERSION = 2
+# Version 2 adds --word-length-scale, and version 3 any further cost. A file is written in the
+# earliest version that can hold it.
+WEIGHTS_VERSION = 3
+_LAST_FIELD_OF_VERSION = {1: "absolute_scale", 2: "word_length_scale"}
 _LARGEST = 1e6
 
 
@@ -37,6 +40,10 @@ class Weights:
         relative_scale: Times the hierarchy's relative cost.
         absolute_scale: Times the hierarchy's absolute cost.
         word_length_scale: Times the cost that `fit` learned for each length of word.
+        recording_scale: Times the cost of words that the rest of the recording lacks or has.
+        transcript_scale: Times the cost under the n-gram of the transcripts.
+        domain_scale: Times the cost under the n-gram of the domain text.
+        others: The weights of any further registered costs, by name.
     """
 
     lmwt: float = DEFAULT_LMWT
@@ -52,53 +59,72 @@ class Weights:
     relative_scale: float = 0.0
     absolute_scale: float = 0.0
     word_length_scale: float = 0.0
+    recording_scale: float = 0.0
+    transcript_scale: float = 0.0
+    domain_scale: float = 0.0
+    others: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        for name, value in asdict(self).items():
+        for name, value in by_name(self).items():
             if not abs(value) <= _LARGEST or (name == "lmwt" and value <= 0):
                 raise InputError(f"{option_name(name)}={value} is out of range")
 
     @property
     def active(self) -> dict[str, float]:
         """The costs that count, by name."""
-        return {name: value for name, value in vars(self).items() if value and name != "lmwt"}
+        return {name: value for name, value in by_name(self).items() if value and name != "lmwt"}
 
     def save(self, path: PathLike) -> None:
         """Write the weights to `path` as a Kaldi option file."""
         always = ("lmwt", "word_penalty", "dur_scale", "phone_penalty")
-        lines = [
-            f"{option_name(name)}={value:.9g}\n"
-            for name, value in asdict(self).items()
-            if value or name in always
-        ]
-        version = WEIGHTS_VERSION if self.word_length_scale else 1
-        write_text(path, f"--format-version={version}\n" + "".join(lines))
+        named = {name: value for name, value in by_name(self).items() if value or name in always}
+        enough = (
+            version
+            for version, last in _LAST_FIELD_OF_VERSION.items()
+            if named.keys() <= set(_FIELDS[: _FIELDS.index(last) + 1])
+        )
+        lines = [f"{option_name(name)}={value:.9g}\n" for name, value in named.items()]
+        write_text(path, f"--format-version={next(enough, WEIGHTS_VERSION)}\n" + "".join(lines))
 
     @classmethod
     def load(cls, path: PathLike) -> Weights:
         """Read a weights file. A weight that it does not name is 0."""
-        return cls(**read_weights(path))
+        return weights_of(read_weights(path))
+
+
+_FIELDS = [each.name for each in fields(Weights) if each.name != "others"]
+
+
+def by_name(weights: Weights) -> dict[str, float]:
+    return {name: getattr(weights, name) for name in _FIELDS} | dict(weights.others)
+
+
+def every_weight(weights: Weights) -> dict[str, float]:
+    """As `by_name`, with a 0 for each registered cost that it leaves out."""
+    return dict.fromkeys(registered_costs(), 0.0) | by_name(weights)
+
+
+def weights_of(named: Mapping[str, float]) -> Weights:
+    """The inverse of `by_name`."""
+    if unknown := sorted(named.keys() - {*_FIELDS, *registered_costs()}):
+        raise InputError(f"there is no weight {option_name(unknown[0])}")
+    known: dict[str, Any] = {name: value for name, value in named.items() if name in _FIELDS}
+    others = {name: value for name, value in named.items() if value and name not in _FIELDS}
+    return Weights(**known, others=others)
 
 
 def read_weights(path: PathLike) -> dict[str, float]:
     """The weights that a file names. A file that `tune` wrote names them all."""
-    zeros = asdict(Weights())
+    zeros = every_weight(Weights())
     named = read_typed_options(path, zeros, "weights", version=WEIGHTS_VERSION)
     is_complete = named.pop("format_version", None) is not None
     if not named:
         raise InputError(f"{path}: no weights")
     try:
-        Weights(**named)
+        weights_of(named)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return zeros | named if is_complete else named
-
-
-def complete_weights(given: Mapping[str, float], offered: list[str]) -> Weights:
-    """Fill in the defaults of the `offered` costs. A `dur_scale` of 0 turns all defaults off."""
-    with resources.as_file(resources.files("kaldi_dur.conf") / "weights.conf") as path:
-        defaults = read_weights(path) if given.get("dur_scale") != 0 else {}
-    return Weights(**({n: value for n, value in defaults.items() if n in offered} | dict(given)))
 
 
 def default_weights(
@@ -110,11 +136,12 @@ def default_weights(
     `given` overrides some of them, by their names in `Weights`. A `dur_scale` of 0 there turns all
     the others off, so that only what is given counts.
     """
-    model, given = as_model(model), dict(given or {})
-    if not model.weights:
-        offered = ["dur_scale", *(name for part in model.parts for name in part.cost_names)]
-        return complete_weights(given, offered)
-    if unknown := sorted(model.weights.keys() - {field.name for field in fields(Weights)}):
-        raise InputError(f"{model.source}: unknown weight {unknown[0]}; upgrade kaldi-dur")
-    own = {"lmwt": model.weights["lmwt"]} if given.get("dur_scale") == 0 else dict(model.weights)
-    return Weights(**(own | given))
+    model, named = as_model(model), dict(given or {})
+    # `given` may be `vars` of a Weights.
+    if isinstance(others := named.pop("others", None), Mapping):
+        named = every_weight(Weights(others=others)) | named
+    offered, costs = cost_names(model), registered_costs()
+    own = dict(model.weights) or {name: costs[name].default_weight for name in offered}
+    if named.get("dur_scale") == 0:
+        own = {"lmwt": own.get("lmwt", DEFAULT_LMWT)}
+    return weights_of(own | named)

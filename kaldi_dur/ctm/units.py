@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from kaldi_dur.corpus.segmented import Alignments, holds_lattices
-from kaldi_dur.corpus.tally import walk_lattices
-from kaldi_dur.costs.applied import CostApplier
-from kaldi_dur.costs.pending import pending_weights
+from kaldi_dur.costs.options import RescoringOptions
+from kaldi_dur.costs.reading import read_rescored, reading_weights
 from kaldi_dur.ctm.timing import PhoneScores, TimedUnit, Word, scored_spans, timed_spans
 from kaldi_dur.ctm.words import Hypothesis
 from kaldi_dur.errors import InputError
@@ -95,6 +94,7 @@ def timed_utterances(
     mdl: PathLike | None = None,
     frame_shift: Seconds | None = None,
     utt2spk: PathLike | None = None,
+    options: RescoringOptions | None = None,
 ) -> Iterator[TimedUtterance]:
     """Stream the words and phones of each utterance, with their times.
 
@@ -106,6 +106,7 @@ def timed_utterances(
     `lmwt` is the LM weight: by default that of a rescored folder or of the model, else 10.
     `word_ins_penalty` is a further graph cost for each word. `job` reads only that job. `mdl` and
     `frame_shift` (seconds) override the folder's, and `utt2spk` selects adapted models.
+    `options` has word costs, and what is known about the lattices.
     """
     if unit not in UNITS:
         raise InputError(f"{unit!r} is not one of: {', '.join(UNITS)}")
@@ -123,24 +124,17 @@ def timed_utterances(
     if text is not None:
         raise InputError(f"{source}: lattices hold their own words; leave out {text}")
 
-    system = decode_system(lang, source, mdl, frame_shift)
-    weights, applier = pending_weights(model, system, source, lmwt), None
-    if model is not None:
-        model.check(lang, system.frame_shift, source)
-        system.check_phone_lengths(model.mean_frames, model.source)
-        applier = CostApplier.build(lang, model, system, weights) if weights.active else None
+    system = decode_system(lang, source, mdl, frame_shift, utt2spk)
+    weights = reading_weights(lang, model, source, lmwt)
 
-    def best_of(key: str, lattice: Lattice) -> tuple[TimedUtterance, str | None]:
-        own, pruning_notice = models[key] if models else None, None
-        if applier and own:
-            costed = applier.with_model(own, lattice)
-            lattice, pruning_notice = costed.lattice, costed.pruning_notice
+    def best_of(key: str, lattice: Lattice, own: DurationModel | None) -> TimedUtterance:
         costs = scoring_costs(lattice, weights.lmwt, word_ins_penalty)
         best = Hypothesis(lang, system.transitions, lattice, best_path(lattice, costs))
         words = best.words if unit == "word" else None
         utterance = Segmentation.of_frames(best.path.sequence, system.frame_shift, words)
         confidences = best.confidences(own) if own and words else None
-        return TimedUtterance(key, lang, own, utterance, confidences), pruning_notice
+        return TimedUtterance(key, lang, own, utterance, confidences)
 
-    walk = walk_lattices(source, lang, job, "left out", best_of)
-    yield from (timed for _, _, timed in walk if timed)
+    yield from read_rescored(
+        lang, model, system, weights, source, best_of, job=job, options=options, utt2spk=utt2spk
+    )

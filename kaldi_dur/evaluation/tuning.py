@@ -10,9 +10,12 @@ import numpy as np
 
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.references import References
-from kaldi_dur.corpus.tally import expand_decode_dir
-from kaldi_dur.costs.arcs import ArcCosts, cost_names
-from kaldi_dur.costs.weights import Weights, complete_weights
+from kaldi_dur.corpus.tally import Tally
+from kaldi_dur.costs.applied import CostApplier
+from kaldi_dur.costs.arcs import ArcCosts
+from kaldi_dur.costs.registry import cost_names, registered_costs
+from kaldi_dur.costs.weights import Weights, weights_of
+from kaldi_dur.errors import UtteranceError
 from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import ACOUSTIC, Candidates, Entry
 from kaldi_dur.evaluation.grid import Grid, SearchRange, warn_if_unusual
@@ -20,10 +23,9 @@ from kaldi_dur.evaluation.recipe_scores import check_against_recipe
 from kaldi_dur.evaluation.significance import Comparison, compare_counts
 from kaldi_dur.evaluation.weight_search import WeightSearch
 from kaldi_dur.evaluation.wer import WordErrors
-from kaldi_dur.kaldi.exp.folders import System, decode_system
+from kaldi_dur.kaldi.exp.folders import decode_system
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
-from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.util.arrays import Doubles, PathLike, Seconds
 
@@ -53,28 +55,25 @@ class Tuning:
 
 
 def scored_candidates(
-    models: PersonalModels,
-    system: System,
-    decode_dir: PathLike,
-    references: References,
-    lmwt: float = Weights.lmwt,
-    max_arcs: int = DEFAULT_MAX_ARCS,
+    applier: CostApplier, costs: ArcCosts, decode_dir: PathLike, references: References
 ) -> Candidates:
     """Expand and score each lattice once; every weight can then be tried by best path alone."""
-    if system.is_rescored:
-        log.warning("%s is rescored already, so its baseline includes durations", decode_dir)
-    model, lang = models.general, references.lang
-    expander = model.expander(lang, system, lmwt, max_arcs=max_arcs)
-    costs = ArcCosts(models, system.transitions, cost_names(model))
+    models, model = applier.models, costs.model
 
     def entries() -> Iterator[Entry]:
-        for key, lattice, expansion in expand_decode_dir(
-            decode_dir, lang, expander, "not rescored"
-        ):
-            if expansion is None:
-                yield Entry.of(key, lattice)
+        tally = Tally("not rescored")
+        for file, utterance in applier.read_for_weighing(decode_dir, costs):
+            key = utterance.key
+            try:
+                expansion = costs.expand(utterance)
+            except UtteranceError as error:
+                tally.fail(file, key, error)
+                yield Entry.of(key, utterance.lattice)
             else:
-                yield Entry.expanded(key, expansion, costs(key, expansion))
+                tally.succeed(file, key, costs.expander.pruning_notice(expansion))
+                columns = costs.of_speaker(models[key]).columns(utterance, expansion)
+                yield Entry.expanded(key, expansion, columns)
+        tally.finish(decode_dir)
 
     candidates = Candidates.collect(entries(), references, decode_dir)
     if caution := model.learned_from.caution(candidates.keys):
@@ -92,7 +91,7 @@ def as_weights(candidates: Candidates, vector: Doubles) -> Weights:
     named["lmwt"] = 1 / named.pop(ACOUSTIC)
     rounded = {name: float(f"{value:.5g}") for name, value in named.items()}
     lmwt = rounded.pop("lmwt")
-    return Weights(lmwt=int(lmwt) if lmwt.is_integer() else lmwt, **rounded)
+    return weights_of({"lmwt": int(lmwt) if lmwt.is_integer() else lmwt, **rounded})
 
 
 def _held_out(candidates: Candidates, search: WeightSearch, limits: SearchRange) -> Comparison:
@@ -119,7 +118,10 @@ def tune_candidates(
     point = fair_baseline(candidates, limits)
     baseline = Weights(lmwt=point.lmwt, word_penalty=point.word_penalty)
     baseline_errors = candidates.word_errors(weight_vector(candidates, baseline))
-    start = weight_vector(candidates, complete_weights(point._asdict(), list(names)))
+    start = weight_vector(
+        candidates,
+        weights_of({n: registered_costs()[n].default_weight for n in names} | point._asdict()),
+    )
     search = WeightSearch(candidates, start, [ACOUSTIC, *names], limits.lmwts, seed)
     weights = as_weights(candidates, search.best())
     errors = candidates.word_errors(weight_vector(candidates, weights))
@@ -167,10 +169,13 @@ def tune(
         seed: Chooses the points that the search tries.
     """
     lang, model = as_lang(lang), as_model(model)
-    system = decode_system(lang, decode_dir, mdl, frame_shift)
+    system = decode_system(lang, decode_dir, mdl, frame_shift, text)
     references = References(text, lang, word_filter)
-    models = PersonalModels(model, utt2spk)
-    candidates = scored_candidates(models, system, decode_dir, references, max_arcs=max_arcs)
+    applier = CostApplier(lang, model, system, source=decode_dir, utt2spk=utt2spk)
+    if applier.finds_costs_in(decode_dir):
+        log.warning("%s is rescored already, so its baseline includes durations", decode_dir)
+    costs = ArcCosts.build(lang, model, system, Weights.lmwt, max_arcs=max_arcs)
+    candidates = scored_candidates(applier, costs, decode_dir, references)
     check_against_recipe(candidates, decode_dir)
     tuning = tune_candidates(candidates, cost_names(model), grid, seed)
     warn_if_unusual(tuning.weights.lmwt)

@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_dur.corpus.tally import Tally
 from kaldi_dur.costs.applied import CostApplier
-from kaldi_dur.costs.record import warn_of_second_rescoring
+from kaldi_dur.costs.options import RescoringOptions
+from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.costs.weights import Weights
-from kaldi_dur.errors import MismatchError, UtteranceError
-from kaldi_dur.kaldi.exp.folders import decode_system, read_decode_dir
+from kaldi_dur.errors import MismatchError
+from kaldi_dur.kaldi.exp.folders import decode_system
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
-from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.keywords.alignment import WordAligner
 from kaldi_dur.keywords.hits import Hit
 from kaldi_dur.keywords.lists import Keywords, read_keywords
@@ -25,7 +24,6 @@ from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.lattice.search import best_path
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.util.arrays import PathLike, Seconds
-from kaldi_dur.util.progress import progress
 
 # Sums of posteriors differ from 1 by rounding; what is this close to it is certain.
 _CERTAIN = 1 - 1e-9
@@ -61,6 +59,7 @@ def find_keywords(
     frame_shift: Seconds | None = None,
     utt2spk: PathLike | None = None,
     max_arcs: int = DEFAULT_MAX_ARCS,
+    options: RescoringOptions | None = None,
 ) -> KeywordSearch:
     """Find words and phrases in lattices, with their times and their posteriors.
 
@@ -76,50 +75,49 @@ def find_keywords(
         frame_shift: the length of a frame in seconds, if the model's folder does not tell.
         utt2spk: the speakers, for a model that is adapted to them.
         max_arcs: a lattice that would expand to more arcs is pruned first.
+        options: word costs, and what is known about the lattices.
     """
     lang, model = as_lang(lang), as_model(model)
     if not isinstance(keywords, Mapping):
         keywords = read_keywords(keywords, lang)
-    system = decode_system(lang, decode_dir, mdl, frame_shift)
-    apply_costs = CostApplier.build(
-        lang, model, system, weights, utt2spk=utt2spk, max_arcs=max_arcs
+    system = decode_system(lang, decode_dir, mdl, frame_shift, utt2spk)
+    applier = CostApplier(
+        lang,
+        model,
+        system,
+        weights,
+        source=decode_dir,
+        options=options,
+        utt2spk=utt2spk,
+        max_arcs=max_arcs,
     )
-    if system.is_rescored and apply_costs.weights.active:
-        warn_of_second_rescoring(decode_dir)
-    shift, lmwt = system.frame_shift, apply_costs.weights.lmwt
+    shift, lmwt = system.frame_shift, applier.weights.lmwt
     aligner, matcher = WordAligner(lang), phrase_matcher(lang, keywords, shift)
     every_phone = np.where(np.arange(len(model.phones)), PhoneFlag.SCORED, 0).astype(np.int32)
-    timer = replace(apply_costs.expander, flags=every_phone, spec=TIMING_SPEC)
+    timer = replace(applier.costs.expander, flags=every_phone, spec=TIMING_SPEC)
 
-    def searched(key: str, lattice: Lattice, frames: int) -> tuple[dict[Span, float], str | None]:
+    lengths: dict[str, Seconds] = {}
+
+    def searched(utterance: Utterance) -> tuple[dict[Span, float], str | None]:
+        lattice = utterance.lattice
+        frames = int(lattice.tids.lengths[best_path(lattice, lattice.costs(lmwt))].sum())
+        lengths[utterance.key] = frames * shift
         vocabulary = set(lattice.word.tolist())
         for word in vocabulary - {0}:
             lang.spell(word)
         # A lattice with no frames goes on, for the expander to say what is wrong with it.
         if frames and not matcher.could_match(vocabulary):
             return {}, None
-        notice = None
-        if apply_costs.weights.active:
-            costed = apply_costs(key, lattice)
-            lattice, notice = costed.lattice, costed.pruning_notice
+        lattice, notice = applier.lattice_to_read(utterance)
         timing = timer(lattice)
         found = find_occurrences(timing, lmwt, frames, aligner, matcher)
         return merge_occurrences(found), timer.pruning_notice(timing) or notice
 
     hits: dict[str, list[Hit]] = {name: [] for name in keywords}
-    lengths, tally = {}, Tally("not searched")
-    for path, key, lattice in progress(read_decode_dir(decode_dir, lang), str(decode_dir)):
-        frames = int(lattice.tids.lengths[best_path(lattice, lattice.costs(lmwt))].sum())
-        lengths[key] = frames * shift
-        try:
-            found, notice = searched(key, lattice, frames)
-        except UtteranceError as error:
-            tally.fail(path, key, error)
-            continue
-        tally.succeed(path, key, notice)
-        for span, mass in sorted(found.items()):
+    for utterance, found in applier.walk(decode_dir, None, "not searched", searched):
+        key = utterance.key
+        for span, mass in sorted((found or {}).items()):
             posterior = 1.0 if mass > _CERTAIN else mass
             for name in matcher.ids[span.words]:
                 hits[name].append(Hit(name, key, span.start * shift, span.end * shift, posterior))
-    tally.finish(decode_dir)
     return KeywordSearch(keywords, [hit for found in hits.values() for hit in found], lengths)

@@ -26,7 +26,7 @@ from kaldi_dur.models.phones.examples import Examples, phones_in_context
 from kaldi_dur.models.phones.features import FEATURE_GROUPS, build_features, context_spec
 from kaldi_dur.models.phones.listed import lang_or_phone_list
 from kaldi_dur.models.phones.phone_set import PhoneSet
-from kaldi_dur.models.protocols import CostPart, PhoneModel
+from kaldi_dur.models.protocols import ModelPart, PhoneModel
 from kaldi_dur.models.tree.model import ClusterModel
 from kaldi_dur.util.arrays import Ints, PathLike, Seconds
 from kaldi_dur.util.progress import progress
@@ -102,7 +102,7 @@ def check_same_frames(lang: Lang, corpus: Corpus, system: System, lattices: Path
 
 def _fit_word_parts(
     lang: Lang, corpus: Corpus, phones: PhoneSet, options: TrainingOptions
-) -> Iterator[CostPart]:
+) -> Iterator[ModelPart]:
     if options.pronunciations and not lang.word_positions:
         raise InputError(f"{lang.path}: --pronunciations needs phones with word-position marks")
     by_default = options.type == "neural" and bool(lang.word_positions)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import importlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -20,17 +20,22 @@ from kaldi_dur.lattice.contexts import ContextSpec
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS, Expander
 from kaldi_dur.models.adaptation.transforms import SpeakerTransforms
 from kaldi_dur.models.distributions import RoundedNormals
+from kaldi_dur.models.first_pass import FirstPassSummary
 from kaldi_dur.models.forecast import Forecast
+from kaldi_dur.models.graph_costs import GraphCosts
 from kaldi_dur.models.learned_from import LearnedFrom
+from kaldi_dur.models.penalties.vocabulary import Vocabulary
 from kaldi_dur.models.phones.phone_set import PhoneSet
-from kaldi_dur.models.protocols import CostPart, PhoneModel
+from kaldi_dur.models.protocols import ModelPart, PhoneModel
 from kaldi_dur.models.tree.model import ClusterModel
 from kaldi_dur.util.arrays import Doubles, Ints, PathLike, Seconds
 
 if TYPE_CHECKING:
     from kaldi_dur.models.confidence import Confidence
 
-MODEL_VERSION = 2
+Part = TypeVar("Part")
+
+MODEL_VERSION = 3
 _ADDED_IN_VERSION_2: State = {
     "weights": {},
     "baseline": {},
@@ -38,6 +43,7 @@ _ADDED_IN_VERSION_2: State = {
     "forecast": None,
     "learned_from": {"checksums": []},
 }
+_ADDED_IN_VERSION_3: State = {"first_pass": None, "vocabulary": None, "graph_costs": None}
 
 # The only classes that a model file can name; each is imported when first needed.
 _CLASSES = {
@@ -45,7 +51,6 @@ _CLASSES = {
     "NeuralModel": "neural.model",
     "LearnedPenalties": "penalties.model",
     "Pronunciations": "penalties.pronunciations",
-    "WordLengths": "penalties.word_lengths",
     "Hierarchy": "hierarchy",
 }
 
@@ -75,7 +80,7 @@ class DurationModel:
     mean_cost: float
     mean_prior_cost: float
     mean_frames: float
-    parts: tuple[CostPart, ...] = ()
+    parts: tuple[ModelPart, ...] = ()
     speakers: Mapping[str, SpeakerTransforms] = field(default_factory=dict)
     source: str = "the model"
     weights: Mapping[str, float] = field(default_factory=dict)
@@ -87,10 +92,18 @@ class DurationModel:
     forecast: Forecast | None = None
     """From `fit`: the change in word errors to expect."""
     learned_from: LearnedFrom = field(default_factory=LearnedFrom)
+    costs: Mapping[str, State] = field(default_factory=dict)
+    """From `fit`: what each registered cost has learned, by its name."""
+    first_pass: FirstPassSummary | None = None
+    """What the lattices that it learned from were like."""
+    vocabulary: Vocabulary | None = None
+    """The spellings of the words that it has costs for."""
+    graph_costs: GraphCosts | None = None
+    """From `fit`: what `export` writes into a graph."""
 
     def __repr__(self) -> str:
         facts = [self.kind, f"{len(self.phones.names)} phones", f"{self.frame_shift:g} s frames"]
-        facts += [type(part).__name__ for part in self.parts]
+        facts += [type(part).__name__ for part in self.parts] + list(self.costs)
         facts += [f"{len(self.speakers)} speakers"] if self.speakers else []
         facts += [f"weights for LM weight {self.weights['lmwt']:g}"] if self.weights else []
         return f"<DurationModel: {', '.join(facts)}>"
@@ -98,6 +111,12 @@ class DurationModel:
     @property
     def spec(self) -> ContextSpec:
         return reduce(or_, (part.spec for part in self.parts), self.scorer.spec)
+
+    def has_part(self, kind: type) -> bool:
+        return any(isinstance(part, kind) for part in self.parts)
+
+    def part(self, kind: type[Part]) -> Part:
+        return next(part for part in self.parts if isinstance(part, kind))
 
     def for_speaker(self, speaker: str | None) -> DurationModel:
         """The model adapted to `speaker`, or the general one if there is no such speaker."""
@@ -145,6 +164,10 @@ class DurationModel:
             "confidence": self.confidence.state() if self.confidence else None,
             "forecast": self.forecast.state() if self.forecast else None,
             "learned_from": self.learned_from.state(),
+            "costs": dict(self.costs),
+            "first_pass": self.first_pass.state() if self.first_pass else None,
+            "vocabulary": None if self.vocabulary is None else self.vocabulary.state(),
+            "graph_costs": self.graph_costs.state() if self.graph_costs else None,
         }
         save_state(path, "model", MODEL_VERSION, state)
 
@@ -158,15 +181,19 @@ def check_frame_shifts(trained: PathLike, ours: Seconds, used: PathLike, theirs:
         )
 
 
-def _tagged(part: PhoneModel | CostPart) -> State:
+def _tagged(part: PhoneModel | ModelPart) -> State:
     return {"class": type(part).__name__, "state": part.state()}
 
 
-def _untagged(entry: State, phones: PhoneSet, method: str) -> Any:
+def _untagged(entry: State, phones: PhoneSet, is_scorer: bool) -> Any:
     module = importlib.import_module(f"kaldi_dur.models.{_CLASSES[entry['class']]}")
     part = getattr(module, entry["class"]).from_state(entry["state"], phones)
-    require(hasattr(part, method), "a part is in the wrong place")
+    require(hasattr(part, "log_prob") == is_scorer, "a part is in the wrong place")
     return part
+
+
+def _optional(from_state: Callable[..., Part], state: State | None, *more: object) -> Part | None:
+    return None if state is None else from_state(state, *more)
 
 
 def _confidence_from(state: State | None, phones: PhoneSet) -> Confidence | None:
@@ -181,13 +208,26 @@ def _weights_from(state: State) -> dict[str, float]:
     return weights
 
 
+def _from_version_2(state: State) -> State:
+    """The word lengths were a part of the model, and are a cost's own state."""
+    parts, costs = [], {}
+    for part in state["parts"]:
+        if part["class"] == "WordLengths":
+            costs["word_length_scale"] = part["state"]
+        else:
+            parts.append(part)
+    return state | _ADDED_IN_VERSION_3 | {"parts": parts, "costs": costs}
+
+
 def load_model(path: PathLike) -> DurationModel:
     """Read the model file `path`, of any release. This runs no code from the file."""
     with loaded_state(path, "model", MODEL_VERSION) as (version, state):
         if version == 1:
             state |= _ADDED_IN_VERSION_2
+        if version <= 2:
+            state = _from_version_2(state)
         phones = PhoneSet.from_state(state["phones"])
-        scorer = _untagged(state["scorer"], phones, "log_prob")
+        scorer = _untagged(state["scorer"], phones, is_scorer=True)
         expected = ClusterModel.from_state(state["expected"], phones)
         speakers = {
             str(name): SpeakerTransforms.from_state(transforms, scorer, expected)
@@ -207,14 +247,18 @@ def load_model(path: PathLike) -> DurationModel:
             mean_cost=mean_cost,
             mean_prior_cost=mean_prior_cost,
             mean_frames=mean_frames,
-            parts=tuple(_untagged(part, phones, "arc_costs") for part in state["parts"]),
+            parts=tuple(_untagged(part, phones, is_scorer=False) for part in state["parts"]),
             speakers=speakers,
             source=str(path),
             weights=_weights_from(state["weights"]),
             baseline=_weights_from(state["baseline"]),
             confidence=_confidence_from(state["confidence"], phones),
-            forecast=Forecast.from_state(state["forecast"]) if state["forecast"] else None,
+            forecast=_optional(Forecast.from_state, state["forecast"]),
             learned_from=LearnedFrom.from_state(state["learned_from"]),
+            costs={str(name): dict(each) for name, each in state["costs"].items()},
+            first_pass=_optional(FirstPassSummary.from_state, state["first_pass"]),
+            vocabulary=_optional(Vocabulary.from_state, state["vocabulary"], phones),
+            graph_costs=_optional(GraphCosts.from_state, state["graph_costs"]),
         )
 
 

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Protocol
 
 from kaldi_dur.files.storage import State
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts
-from kaldi_dur.lattice.expansion import Expansion
 from kaldi_dur.util.arrays import Doubles
 
 
@@ -22,15 +20,10 @@ class PhoneModel(Protocol):
     def state(self) -> State: ...
 
 
-class CostPart(Protocol):
-    """An optional part that brings costs of its own, each with a weight in `Weights`."""
+class ModelPart(Protocol):
+    """An optional part that `train` learns, and that a registered cost reads."""
 
     @property
     def spec(self) -> ContextSpec: ...
-
-    @property
-    def cost_names(self) -> tuple[str, ...]: ...
-
-    def arc_costs(self, expansion: Expansion) -> Mapping[str, Doubles]: ...
 
     def state(self) -> State: ...

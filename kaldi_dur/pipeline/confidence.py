@@ -13,11 +13,12 @@ from scipy.special import expit
 
 from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.applied import CostApplier
+from kaldi_dur.costs.options import RescoringOptions
+from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.ctm.reliability import judge_words
 from kaldi_dur.ctm.words import Hypothesis
 from kaldi_dur.errors import UtteranceError
 from kaldi_dur.kaldi.exp.folders import System
-from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.models.confidence import (
     NUM_INPUTS,
     PLAIN_INPUTS,
@@ -45,6 +46,7 @@ _PRODUCT_PRECISION = 1600.0
 _BIAS_PRECISION = 11.0
 _POSTERIORS = ("posterior_logit", "flat_posterior_logit")
 _ITERATIONS = 100
+_FIRST_PASS = RescoringOptions(rescored=False)
 
 
 class HeldOutPath(NamedTuple):
@@ -55,9 +57,9 @@ class HeldOutPath(NamedTuple):
 
 
 def learn_confidence(
-    held_out: Iterable[tuple[DurationModel, str, Lattice]], references: References, system: System
+    held_out: Iterable[tuple[DurationModel, Utterance]], references: References, system: System
 ) -> Confidence | None:
-    """Each item is (model, utterance, first-pass lattice); the model has weights, and never saw
+    """Each item is (model, first-pass utterance); the model has weights, and never saw
     the utterance. Returns None if words cannot be placed in time, or there are too few."""
     if not (references.lang.word_positions or references.lang.pronunciations):
         log.info("no confidences: words cannot be placed without word_boundary or align_lexicon")
@@ -67,19 +69,20 @@ def learn_confidence(
 
 
 def held_out_paths(
-    held_out: Iterable[tuple[DurationModel, str, Lattice]], references: References, system: System
+    held_out: Iterable[tuple[DurationModel, Utterance]], references: References, system: System
 ) -> Iterator[HeldOutPath]:
     """Once for each utterance that has a transcript, and words on its best path."""
     appliers: dict[DurationModel, CostApplier] = {}
     waiting, num_words = set(references.transcripts), 0
-    for model, key, lattice in held_out:
+    for model, utterance in held_out:
+        key = utterance.key
         if key not in waiting:
             continue
         waiting.remove(key)
         if model not in appliers:
-            appliers[model] = CostApplier.build(references.lang, model, system)
+            appliers[model] = CostApplier(references.lang, model, system, options=_FIRST_PASS)
         try:
-            costed = appliers[model](key, lattice)
+            costed = appliers[model](utterance)
             best = Hypothesis(references.lang, system.transitions, costed.lattice, costed.best_path)
             words = [word.text for word in best.words]
         except UtteranceError as error:

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
+from kaldi_dur.costs.cost import BasicCost
+from kaldi_dur.costs.registry import cost_names, registered_costs
 from kaldi_dur.costs.weights import default_weights
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.kaldi.io.options import option_name
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.util.arrays import PathLike
 
-_PART_NAMES = {
-    "Pronunciations": "pronunciations",
-    "LearnedPenalties": "penalties learned from errors",
-    "WordLengths": "word lengths",
-    "Hierarchy": "the hierarchy",
-}
-
 
 def describe_model(model: DurationModel | PathLike) -> str:
     """Several lines on what `model`, or the model file of that name, holds."""
     model = as_model(model)
     spec, weights = model.scorer.spec, default_weights(model)
-    parts = [_PART_NAMES[type(part).__name__] for part in model.parts]
+    costs = [registered_costs()[name] for name in cost_names(model)]
+    titles = (cost.title or cost.name for cost in costs if not issubclass(cost, BasicCost))
+    parts = list(dict.fromkeys(titles))
     parts += ["word confidences"] if model.confidence else []
     flags = {"lmwt": weights.lmwt, **weights.active}
     lines = [
@@ -40,4 +37,6 @@ def describe_model(model: DurationModel | PathLike) -> str:
         lines.append(f"baseline: {point}")
     if model.forecast:
         lines.append(str(model.forecast))
+    if model.graph_costs:
+        lines.append(str(model.graph_costs))
     return "\n".join(lines)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-from kaldi_dur.costs.applied import CostApplier, CostedLattice, warn_if_idle
+from kaldi_dur.costs.applied import CostApplier, CostedLattice
+from kaldi_dur.costs.findings import Finding
+from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.ctm.timing import Word
 from kaldi_dur.ctm.words import best_words
@@ -28,7 +31,8 @@ class RescoredUtterance:
 
     _lang: Lang
     _transitions: TransitionModel
-    _first_pass: Lattice
+    _unexpanded: Callable[[], Lattice]
+    """The lattice, for when the model adds nothing to it."""
     _costed: CostedLattice | None
 
     def __repr__(self) -> str:
@@ -38,7 +42,7 @@ class RescoredUtterance:
     def lattice(self) -> Lattice:
         """The same paths, with every weight but the LM weight applied to their graph costs."""
         if self._costed is None or not self._costed.weights.active:
-            return self._first_pass
+            return self._unexpanded()
         return self._costed.lattice
 
     @lazy
@@ -66,6 +70,7 @@ class Rescorer:
         frame_shift: Seconds a frame, after any subsampling, if the model's folder does not say.
         max_arcs: A lattice that would expand to more arcs than this is pruned first, with a
             warning. It bounds the time and memory of one call.
+        options: Word costs, and what is known about the lattices.
     """
 
     def __init__(
@@ -77,20 +82,23 @@ class Rescorer:
         *,
         frame_shift: Seconds | None = None,
         max_arcs: int = DEFAULT_MAX_ARCS,
+        options: RescoringOptions | None = None,
     ) -> None:
         self._lang, self._model = as_lang(lang), as_model(model)
         system = load_system(self._lang, final_mdl, frame_shift)
         self._transitions = system.transitions
-        self._apply_costs = CostApplier.build(
+        self._applier = CostApplier(
             self._lang,
             self._model,
             system,
             weights,
+            options=options,
             utt2spk={speaker: speaker for speaker in self._model.speakers},
             max_arcs=max_arcs,
             also=self._model.expected.spec,
         )
-        warn_if_idle(self.weights)
+        self._applier.expect_first_pass()
+        self._applier.monitor.warn()
         self._has_warned_of_speaker = False
         # A lang folder is read on demand, and the first utterance should not wait for that.
         _ = self._lang.words, self._lang.word_positions or self._lang.pronunciations
@@ -101,25 +109,42 @@ class Rescorer:
     @property
     def weights(self) -> Weights:
         """The weights in use. A rescored lattice is best read at their `lmwt`."""
-        return self._apply_costs.weights
+        return self._applier.weights
 
-    def __call__(self, lattice: Lattice, speaker: str | None = None) -> RescoredUtterance:
+    @property
+    def findings(self) -> list[Finding]:
+        """How the recent lattices differ from those that the model learned from; empty if they do
+        not, or if the model is from before it kept a summary of them."""
+        return self._applier.monitor.findings()
+
+    def __call__(
+        self, lattice: Lattice, speaker: str | None = None, recording: str | None = None
+    ) -> RescoredUtterance:
         """Rescore `lattice`, with the model of `speaker` if the model was adapted to them.
+
+        Words from earlier calls with the same `recording`, or else the same `speaker`, are
+        favoured if the model has learned to. With neither, no call affects another.
 
         An empty lattice gives an empty lattice, no words and rate 1. One that cannot be read as
         the phones of `final_mdl` raises KaldiDurError, and the rescorer stays usable.
         """
-        costed = None
+        applier, costed = self._applier, None
+        utterance = applier.intake.utterance("", lattice)
         if lattice.num_arcs:
-            costed = self._apply_costs.with_model(self._model_of(speaker), lattice)
+            utterance = applier.receive(replace(utterance, speaker=speaker, recording=recording))
+            costed = applier(utterance, self._model_of(speaker))
             if costed.pruning_notice:
                 log.warning("a lattice was %s", costed.pruning_notice)
-        return RescoredUtterance(self._lang, self._transitions, lattice, costed)
+
+        def unexpanded() -> Lattice:
+            return applier.intake.with_word_costs(utterance).lattice
+
+        return RescoredUtterance(self._lang, self._transitions, unexpanded, costed)
 
     def _model_of(self, speaker: str | None) -> DurationModel:
         model = self._model
         if speaker is not None and speaker in model.speakers:
-            return self._apply_costs.costs.models[speaker]
+            return self._applier.models[speaker]
         if model.speakers and not self._has_warned_of_speaker:
             self._has_warned_of_speaker = True
             log.warning(

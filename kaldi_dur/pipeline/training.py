@@ -19,6 +19,7 @@ from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.options import TrainingOptions
 from kaldi_dur.models.phones.listed import lang_or_phone_list
 from kaldi_dur.pipeline.best_paths import lattice_corpus
+from kaldi_dur.pipeline.first_pass import with_first_pass
 from kaldi_dur.pipeline.penalties.from_decode import TranscribedDecode
 from kaldi_dur.util.arrays import PathLike, Seconds
 
@@ -55,24 +56,30 @@ def train(
     if (lattices is None) != (text is None):
         raise InputError("--lattices and --text go together")
     lang, options = lang_or_phone_list(lang, alignments), options or TrainingOptions()
-    corpus = _aligned_speech(lang, alignments, mdl, frame_shift, lmwt)
+    corpus = _aligned_speech(lang, alignments, mdl, frame_shift, lmwt, text or utt2spk)
     speakers = read_utt2spk(utt2spk) if utt2spk is not None else None
     if lattices is None or text is None:
         return fit_model(lang, corpus, options, speakers)
 
     # Read before the long part, so that a wrong input fails at once.
-    system = decode_system(lang, lattices, lattice_mdl, frame_shift)
+    system = decode_system(lang, lattices, lattice_mdl, frame_shift, text)
     check_same_frames(lang, corpus, system, lattices)
     decode = TranscribedDecode.read(lattices, system, References(text, lang, word_filter))
     model = fit_model(lang, corpus, options, speakers)
     parts = (*model.parts, decode.penalties(model, options.penalty_durations))
-    return replace(model, parts=parts, learned_from=LearnedFrom.of(decode.keys))
+    model = replace(model, parts=parts, learned_from=LearnedFrom.of(decode.keys))
+    return with_first_pass(model, lang, system, lattices, speakers or {})
 
 
 def _aligned_speech(
-    lang: Lang, source: PathLike, mdl: PathLike | None, frame_shift: Seconds | None, lmwt: float
+    lang: Lang,
+    source: PathLike,
+    mdl: PathLike | None,
+    frame_shift: Seconds | None,
+    lmwt: float,
+    data_dir: PathLike | None,
 ) -> Corpus:
     if not is_decode_dir(source):
-        return read_corpus(lang, source, mdl, frame_shift)
-    system = decode_system(lang, source, mdl, frame_shift)
+        return read_corpus(lang, source, mdl, frame_shift, data_dir=data_dir)
+    system = decode_system(lang, source, mdl, frame_shift, data_dir=data_dir)
     return lattice_corpus(lang, system, source, Point(lmwt, 0.0))

@@ -10,15 +10,15 @@ from typing import Protocol, Self, TypeVar
 import numpy as np
 
 from kaldi_dur.corpus.segmented import Alignments, holds_lattices
-from kaldi_dur.corpus.tally import walk_lattices
 from kaldi_dur.costs.applied import CostApplier, CostedLattice
-from kaldi_dur.costs.pending import pending_weights
+from kaldi_dur.costs.options import RescoringOptions
+from kaldi_dur.costs.reading import reading_weights
+from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.intervals.segmentations import Segmentation
 from kaldi_dur.kaldi.data.datadir import read_utt2spk
 from kaldi_dur.kaldi.exp.folders import System, decode_system
 from kaldi_dur.kaldi.lang.folder import Lang
-from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.contexts import PhoneContexts, sequence_contexts
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel, as_model
@@ -85,6 +85,7 @@ class RateEstimator:
     source: PathLike
     method: str
     job: int | None
+    options: RescoringOptions | None = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -94,14 +95,23 @@ class RateEstimator:
         self, system: System, lmwt: float | None
     ) -> Iterator[tuple[str, SpeakingRate, CostedLattice | None]]:
         model, source = self.models.general, self.source
-        weights = pending_weights(model, system, source, lmwt)
-        applier = CostApplier.build(self.lang, model, system, weights, also=model.expected.spec)
+        applier = CostApplier(
+            self.lang,
+            model,
+            system,
+            reading_weights(self.lang, model, source, lmwt),
+            source=source,
+            options=self.options,
+            utt2spk=self.models.speakers,
+            also=model.expected.spec,
+        )
 
-        def apply(key: str, lattice: Lattice) -> tuple[CostedLattice, str | None]:
-            costed = applier.with_model(self.models[key], lattice)
+        def apply(utterance: Utterance) -> tuple[CostedLattice, str | None]:
+            costed = applier(utterance, self.models[utterance.key])
             return costed, costed.pruning_notice
 
-        for key, _, costed in walk_lattices(source, self.lang, self.job, "given rate 1", apply):
+        for utterance, costed in applier.walk(source, self.job, "given rate 1", apply):
+            key = utterance.key
             rate = self._checked(key, rate_of(costed, self.method)) if costed else SpeakingRate()
             yield key, rate, costed
 
@@ -137,6 +147,7 @@ def speaking_rates(
     mdl: PathLike | None = None,
     frame_shift: Seconds | None = None,
     utt2spk: PathLike | None = None,
+    options: RescoringOptions | None = None,
 ) -> dict[str, SpeakingRate]:
     """The rate of each utterance of `source`: a decode folder, alignments, or TextGrids, for which
     `lang` may be None. A `model` from `fit` rescores a first pass in memory.
@@ -145,13 +156,13 @@ def speaking_rates(
     every phone expected to be average). `lmwt` is the LM weight: by default that of a model from
     `fit`, else 10. `job` reads only that job. `mdl` and `frame_shift` (seconds) override the
     folder's. With `utt2spk`, a speaker that the model was adapted to is measured against their
-    own habit.
+    own habit. `options` has word costs, and what is known about the lattices.
     """
     model = as_model(model)
     lang = lang_or_phone_list(lang, source, model)
-    estimator = RateEstimator(lang, PersonalModels(model, utt2spk), source, method, job)
+    estimator = RateEstimator(lang, PersonalModels(model, utt2spk), source, method, job, options)
     if holds_lattices(source, job):
-        system = decode_system(lang, source, mdl, frame_shift)
+        system = decode_system(lang, source, mdl, frame_shift, utt2spk)
         return {key: rate for key, rate, _ in estimator.of_lattices(system, lmwt)}
     alignments = Alignments(lang, source, mdl, frame_shift, job)
     return {key: rate for key, rate, _ in estimator.of_alignments(alignments.phones())}

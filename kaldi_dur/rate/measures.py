@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from kaldi_dur.corpus.paths import Path, best_paths_of_decode_dir
 from kaldi_dur.corpus.segmented import Alignments, holds_lattices, path_words
-from kaldi_dur.costs.pending import pending_weights
+from kaldi_dur.costs.reading import reading_weights
 from kaldi_dur.errors import InputError, UtteranceError
 from kaldi_dur.intervals.segmentations import Segmentation
 from kaldi_dur.kaldi.exp.folders import decode_system
@@ -194,7 +194,7 @@ def speech_measures(
     elif system is None:
         spoken = {key: _Spoken(utterance) for key, utterance in aligned}
     else:
-        lmwt = pending_weights(None, system, source, lmwt).lmwt
+        lmwt = reading_weights(lang, None, source, lmwt).lmwt
         paths = best_paths_of_decode_dir(source, lang, system.transitions, lmwt, job=job)
         spoken = {key: _Spoken.of_path(lang, path, system.frame_shift) for key, path in paths}
 

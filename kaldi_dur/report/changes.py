@@ -11,14 +11,13 @@ from typing import NamedTuple
 import kaldialign
 
 from kaldi_dur.corpus.paths import Path
+from kaldi_dur.costs.applied import CostApplier
+from kaldi_dur.costs.arcs import ArcCosts
+from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.ctm.timing import TimedUnit, timed_words
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.candidates import Candidates
 from kaldi_dur.evaluation.tuning import weight_vector
-from kaldi_dur.kaldi.exp.folders import read_decode_dir
-from kaldi_dur.kaldi.lattices.lattice import Lattice
-from kaldi_dur.lattice.expansion import Expander
-from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.report.outcome import Outcome
 from kaldi_dur.util.arrays import Ints, PathLike, Ragged
 
@@ -92,8 +91,8 @@ class ChangeFinder:
     """Candidates keep no alignments, so the lattices that changed are read and expanded again."""
 
     candidates: Candidates
-    models: PersonalModels
-    expander: Expander
+    applier: CostApplier
+    costs: ArcCosts
 
     def __call__(self, outcome: Outcome, decode_dir: PathLike) -> tuple[list[Change], list[Change]]:
         """The fixed and the broken, the largest change first, up to MAX_SHOWN of each."""
@@ -110,13 +109,13 @@ class ChangeFinder:
             for side in sides
         ]
         changes, untimed = {}, []
-        for _, key, lattice in read_decode_dir(decode_dir, candidates.references.lang):
-            if key not in rows:
+        for _, utterance in self.applier.read_for_weighing(decode_dir, self.costs):
+            if (key := utterance.key) not in rows:
                 continue
             arcs = [path[rows[key]] for path in paths]
             timings: Sequence[Sequence[TimedUnit] | None] = [None, None]
             try:
-                timings = self._timings(key, lattice, arcs, candidates.graphs.offsets[rows[key]])
+                timings = self._timings(utterance, arcs, candidates.graphs.offsets[rows[key]])
             except InputError as error:
                 untimed.append(f"{key}: {error}")
             reference = candidates.references.spell(candidates.truth[rows[key]])
@@ -132,12 +131,12 @@ class ChangeFinder:
         return [changes[key] for key in fixed], [changes[key] for key in broken]
 
     def _timings(
-        self, key: str, lattice: Lattice, paths: list[Ints], first_arc: int
+        self, utterance: Utterance, paths: list[Ints], first_arc: int
     ) -> list[list[TimedUnit]]:
-        expansion, transitions = self.expander(lattice), self.expander.transitions
+        expansion, transitions = self.costs.expand(utterance), self.costs.expander.transitions
         return [
             timed_words(
-                self.models[key],
+                self.applier.models[utterance.key],
                 self.candidates.references.lang,
                 Path.along(expansion.lattice, expansion.origin[arcs - first_arc], transitions),
             )

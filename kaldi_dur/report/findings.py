@@ -10,18 +10,19 @@ from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.paths import best_paths_of_decode_dir
 from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.applied import CostApplier
-from kaldi_dur.costs.record import warn_of_second_rescoring
-from kaldi_dur.costs.weights import Weights, default_weights
+from kaldi_dur.costs.arcs import ArcCosts
+from kaldi_dur.costs.options import RescoringOptions
+from kaldi_dur.costs.weights import Weights, default_weights, every_weight
 from kaldi_dur.ctm.reliability import Reliability, reliability
 from kaldi_dur.ctm.units import timed_utterances
 from kaldi_dur.deletion.skips import read_skip_probabilities
+from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.candidates import Candidates
 from kaldi_dur.evaluation.grid import Grid, Point, SearchRange
 from kaldi_dur.evaluation.recipe_scores import check_against_recipe
 from kaldi_dur.evaluation.tuning import scored_candidates
 from kaldi_dur.kaldi.exp.folders import decode_system
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
-from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.rate.estimation import SpeakingRate, speaking_rates
 from kaldi_dur.report.changes import Change, ChangeFinder
@@ -69,6 +70,7 @@ def examine(
     mdl: PathLike | None = None,
     frame_shift: Seconds | None = None,
     utt2spk: PathLike | None = None,
+    options: RescoringOptions | None = None,
 ) -> Findings:
     """Rescore a decode folder in memory, and measure what changed. `write_report` draws it.
 
@@ -89,23 +91,28 @@ def examine(
         mdl: The transition model, if not `final.mdl` in the folder above `decode_dir`.
         frame_shift: The length of a frame in seconds, if the folders do not say it.
         utt2spk: Each utterance's speaker, for rates by speaker and for an adapted model.
+        options: What is known about the lattices. Any word costs apply to the baseline too.
     """
     lang, model = as_lang(lang), as_model(model)
-    given = vars(weights) if isinstance(weights, Weights) else weights or {}
-    system = decode_system(lang, decode_dir, mdl, frame_shift)
-    if system.is_rescored:
-        warn_of_second_rescoring(decode_dir)
-    applier = CostApplier.build(
-        lang, model, system, default_weights(model, given), utt2spk=utt2spk, also=model.spec
+    given = every_weight(weights) if isinstance(weights, Weights) else weights or {}
+    system = decode_system(lang, decode_dir, mdl, frame_shift, text)
+    complete = default_weights(model, given)
+    applier = CostApplier(
+        lang, model, system, complete, source=decode_dir, options=options, utt2spk=utt2spk
     )
-    complete, models = applier.weights, applier.costs.models
+    if applier.finds_costs_in(decode_dir):
+        raise InputError(
+            f"{decode_dir}: the lattices are already rescored, so the costs would count twice; "
+            "give the first pass, or --rescored=no"
+        )
+    models, costs = applier.models, ArcCosts.build(lang, model, system, complete.lmwt)
     references = References(text, lang, word_filter)
     probabilities = None if skips is None else read_skip_probabilities(skips)
     if alignments is not None:
         corpus = read_corpus(lang, alignments, mdl, frame_shift)
         model.check(lang, corpus.frame_shift, alignments)
 
-    candidates = scored_candidates(models, system, decode_dir, references, complete.lmwt)
+    candidates = scored_candidates(applier, costs, decode_dir, references)
     check_against_recipe(candidates, decode_dir)
     tuned = "lmwt" in given or bool(model.weights)
     dev_candidates = stored_baseline = None
@@ -115,9 +122,7 @@ def examine(
         if tuned:
             dev_candidates = Candidates.read(dev_dir, dev_references)
         else:
-            dev_candidates = scored_candidates(
-                PersonalModels(model), system, dev_dir, dev_references
-            )
+            dev_candidates = scored_candidates(applier, costs, dev_dir, dev_references)
     elif model.baseline and complete == default_weights(model):
         stored_baseline = Point(model.baseline["lmwt"], model.baseline["word_penalty"])
     outcome = find_outcome(
@@ -128,7 +133,7 @@ def examine(
         dev=dev_candidates,
         baseline=stored_baseline,
     )
-    fixed, broken = ChangeFinder(candidates, models, applier.expander)(outcome, decode_dir)
+    fixed, broken = ChangeFinder(candidates, applier, costs)(outcome, decode_dir)
 
     lmwt = outcome.before.weights.lmwt
     if alignments is None:
@@ -136,12 +141,20 @@ def examine(
         sequences = ((key, path.whole_phones) for key, path in paths)
         corpus = Corpus.of(decode_dir, sequences, system.frame_shift)
     # Against their own adapted models, all speakers would be near 1.
-    found = speaking_rates(lang, model, decode_dir, lmwt=lmwt, mdl=mdl, frame_shift=frame_shift)
+    found = speaking_rates(
+        lang, model, decode_dir, lmwt=lmwt, mdl=mdl, frame_shift=frame_shift, options=options
+    )
     rates = {key: found[key] for key in candidates.keys if found[key].actual}
     confidences = None
     if model.confidence:
         timed = timed_utterances(
-            lang, model, decode_dir, mdl=mdl, frame_shift=frame_shift, utt2spk=utt2spk
+            lang,
+            model,
+            decode_dir,
+            mdl=mdl,
+            frame_shift=frame_shift,
+            utt2spk=utt2spk,
+            options=options,
         )
         confidences = reliability(references, {each.key: each.words() for each in timed})
     return Findings(

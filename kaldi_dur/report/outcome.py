@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_dur.costs.weights import Weights
+from kaldi_dur.costs.cost import BasicCost
+from kaldi_dur.costs.registry import cost_names, registered_costs
+from kaldi_dur.costs.weights import Weights, every_weight, weights_of
 from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import WORD_PENALTY, Candidates
 from kaldi_dur.evaluation.comparison import baseline_point, holding
@@ -95,7 +97,7 @@ class Surface:
 
 
 def _around(weights: Weights, name: str) -> Doubles:
-    value = getattr(weights, name)
+    value = every_weight(weights)[name]
     if name == "lmwt":
         return value + _STEPS * (1.0 if 5 < value <= 30 else value / 10)
     if name == "phone_penalty":
@@ -110,10 +112,12 @@ def tuning_surfaces(
     words = len(candidates.truth.values)
 
     def costs(changed: Mapping[str, float]) -> Doubles:
-        return candidates.costs(weight_vector(candidates, replace(weights, **changed)))
+        moved = weights_of(every_weight(weights) | dict(changed))
+        return candidates.costs(weight_vector(candidates, moved))
 
+    optional = [n for n in cost_names(model) if not issubclass(registered_costs()[n], BasicCost)]
     scales, surfaces = _around(weights, "dur_scale"), []
-    for other in ("phone_penalty", "lmwt", *(n for part in model.parts for n in part.cost_names)):
+    for other in ("phone_penalty", "lmwt", *optional):
         values = _around(weights, other)
         errors = candidates.errors_under(
             costs({"dur_scale": scale, other: value}) for value in values for scale in scales

@@ -2,31 +2,33 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
 from kaldi_dur.corpus.tally import Tally
-from kaldi_dur.costs.applied import CostApplier, warn_if_idle
-from kaldi_dur.costs.record import warn_of_second_rescoring
+from kaldi_dur.costs.applied import CostApplier
+from kaldi_dur.costs.options import RescoringOptions
+from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.errors import UtteranceError
 from kaldi_dur.files.guard import guarded
 from kaldi_dur.files.kinds import LATTICES
 from kaldi_dur.kaldi.exp.folders import System, load_system
-from kaldi_dur.kaldi.io.tables import check_table_output, write_table
+from kaldi_dur.kaldi.io.tables import check_table_output, table_files, write_table
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice, read_lattices
 from kaldi_dur.kaldi.lattices.sample import sample_lattices
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.util.arrays import PathLike, Seconds
-from kaldi_dur.util.lazy import lazy
 from kaldi_dur.util.progress import progress
 
 UNCHANGED = "copied unchanged"
 _CHECKED_LATTICES = 30
+_READS_FILES = re.compile(r"(gunzip|gzip|zcat|cat)\s.*")
 
 
 class Outcome(NamedTuple):
@@ -62,44 +64,19 @@ class RescoringCounts:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class ArchiveRescorer:
-    """Rescores the lattices of an archive, and copies those that cannot be rescored."""
+def rescored_or_copied(applier: CostApplier, utterance: Utterance) -> tuple[Lattice, Outcome]:
+    try:
+        lattice, pruning_notice = applier.rescored(utterance)
+    except UtteranceError as error:
+        return utterance.lattice, Outcome(utterance.key, str(error), None)
+    return lattice, Outcome(utterance.key, None, pruning_notice)
 
-    apply_costs: CostApplier
 
-    @classmethod
-    def build(
-        cls,
-        lang: Lang,
-        model: DurationModel,
-        system: System,
-        weights: Weights | None = None,
-        utt2spk: PathLike | None = None,
-        max_arcs: int = DEFAULT_MAX_ARCS,
-    ) -> ArchiveRescorer:
-        applier = CostApplier.build(
-            lang, model, system, weights, utt2spk=utt2spk, max_arcs=max_arcs
-        )
-        warn_if_idle(applier.weights)
-        return cls(applier)
-
-    @property
-    def weights(self) -> Weights:
-        return self.apply_costs.weights
-
-    @lazy
-    def _changes_nothing(self) -> bool:
-        return not self.weights.active
-
-    def __call__(self, key: str, lattice: Lattice) -> tuple[Lattice, Outcome]:
-        try:
-            costed = self.apply_costs(key, lattice)
-        except UtteranceError as error:
-            return lattice, Outcome(key, str(error), None)
-        if self._changes_nothing:
-            return lattice, Outcome(key, None, None)
-        return costed.lattice, Outcome(key, None, costed.pruning_notice)
+def _is_live(rspecifier: str) -> bool:
+    """Whether lattices may be slow to arrive: from anything but files, or gunzip on files."""
+    target = rspecifier.partition(":")[2].strip()
+    is_command = target.endswith("|") and not _READS_FILES.fullmatch(target)
+    return is_command or not table_files(rspecifier)
 
 
 def _checked_lattices(
@@ -115,8 +92,6 @@ def _checked_lattices(
     # So few lattices may all be one odd speaker's, and only chain systems mix frame rates.
     if system.transitions.has_chain_topology:
         replace(system, sample=sample).check_phone_lengths(model.mean_frames, model.source)
-    if sample.is_rescored:
-        warn_of_second_rescoring(rspecifier)
     yield from lattices
 
 
@@ -132,6 +107,7 @@ def rescore_table(
     frame_shift: Seconds | None = None,
     utt2spk: PathLike | None = None,
     max_arcs: int = DEFAULT_MAX_ARCS,
+    options: RescoringOptions | None = None,
 ) -> RescoringCounts:
     """Add duration costs to lattices, from one Kaldi specifier to another, one at a time.
 
@@ -145,16 +121,30 @@ def rescore_table(
         frame_shift: Seconds a frame, after any subsampling, if the model's folder does not say.
         utt2spk: A file or data folder, to use each speaker's adapted model.
         max_arcs: A lattice that would expand to more arcs than this is pruned first.
+        options: Word costs, and what is known about the lattices.
     """
     lang, model = as_lang(lang), as_model(model)
-    system = load_system(lang, mdl, frame_shift)
-    rescorer = ArchiveRescorer.build(lang, model, system, weights, utt2spk, max_arcs)
+    system = load_system(lang, mdl, frame_shift, data_dir=utt2spk)
+    files = table_files(rspecifier)
+    # A job of a decode folder has that folder's record and tables.
+    source = files[0] if len(files) == 1 else rspecifier
+    applier = CostApplier(
+        lang,
+        model,
+        system,
+        weights,
+        source=source,
+        options=options,
+        utt2spk=utt2spk,
+        max_arcs=max_arcs,
+    )
+    applier.expect_first_pass()
     check_table_output(wspecifier, LATTICES, rspecifier)
     tally, lattices = Tally(UNCHANGED), _checked_lattices(rspecifier, lang, model, system)
     with write_table(wspecifier) as table:
-        for key, lattice in progress(lattices, "rescoring"):
-            rescored, outcome = rescorer(key, lattice)
+        for utterance in applier.receive_job(progress(lattices, "rescoring"), _is_live(rspecifier)):
+            rescored, outcome = rescored_or_copied(applier, utterance)
             outcome.record(tally, rspecifier)
-            table.write(key, rescored.serialise(table.binary))
+            table.write(utterance.key, rescored.serialise(table.binary))
         tally.finish(rspecifier)
     return RescoringCounts.of(tally)

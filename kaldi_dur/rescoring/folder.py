@@ -8,14 +8,17 @@ import os
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby, islice
 from pathlib import Path
 from typing import NamedTuple
 
 from kaldi_dur.corpus.tally import Tally
-from kaldi_dur.costs.record import RescoringRecord, read_record, warn_of_second_rescoring
+from kaldi_dur.costs.applied import CostApplier
+from kaldi_dur.costs.options import RescoringOptions
+from kaldi_dur.costs.record import RescoringRecord, read_record
+from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.errors import InputError
 from kaldi_dur.files.guard import guarded
@@ -25,11 +28,10 @@ from kaldi_dur.kaldi.exp.jobs import job_files, read_jobs, refuse_repeats
 from kaldi_dur.kaldi.io.compression import gzip_member
 from kaldi_dur.kaldi.io.tables import archive_entry
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
-from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.kaldi.lattices.sources import Source, count_jobs, lattice_sources, read_source
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.models.model import DurationModel, as_model
-from kaldi_dur.rescoring.archives import UNCHANGED, ArchiveRescorer, Outcome, RescoringCounts
+from kaldi_dur.rescoring.archives import UNCHANGED, Outcome, RescoringCounts, rescored_or_copied
 from kaldi_dur.rescoring.out_dir import OutDir, check_out_dir
 from kaldi_dur.util.arrays import PathLike, Seconds
 from kaldi_dur.util.progress import progress
@@ -43,38 +45,52 @@ _BATCH_LATTICES = 200
 
 class _Batch(NamedTuple):
     source: Source
-    lattices: list[tuple[str, Lattice]]
+    utterances: list[Utterance]
 
 
-def _batches(sources: Sequence[Source], lang: Lang) -> Iterator[_Batch]:
-    entries = progress(read_jobs(sources, partial(read_source, lang=lang)), "rescoring")
+def _batches(applier: CostApplier, sources: Sequence[Source]) -> Iterator[_Batch]:
+    entries = progress(read_jobs(sources, partial(read_source, lang=applier.lang)), "rescoring")
     for source, group in groupby(entries, key=lambda entry: entry[0]):
         batch, frames = _Batch(source, []), 0
-        for _, key, lattice in group:
-            if frames >= _BATCH_FRAMES or len(batch.lattices) >= _BATCH_LATTICES:
+        for utterance in applier.receive_job(entry[1:] for entry in group):
+            if frames >= _BATCH_FRAMES or len(batch.utterances) >= _BATCH_LATTICES:
                 yield batch
                 batch, frames = _Batch(source, []), 0
-            batch.lattices.append((key, lattice))
-            frames += len(lattice.tids.values)
+            batch.utterances.append(utterance)
+            frames += len(utterance.lattice.tids.values)
         yield batch
 
 
-def _rescore_batch(rescorer: ArchiveRescorer, batch: _Batch) -> tuple[Source, bytes, list[Outcome]]:
+def _rescore_batch(applier: CostApplier, batch: _Batch) -> tuple[Source, bytes, list[Outcome]]:
     """Each batch is a gzip member of its own, so the workers share the compressing too."""
     entries, outcomes = [], []
-    for key, lattice in batch.lattices:
-        rescored, outcome = rescorer(key, lattice)
-        entries.append(archive_entry(key, rescored.serialise()))
+    for utterance in batch.utterances:
+        rescored, outcome = rescored_or_copied(applier, utterance)
+        entries.append(archive_entry(utterance.key, rescored.serialise()))
         outcomes.append(outcome)
     return batch.source, gzip_member(b"".join(entries)), outcomes
 
 
+def _record(applier: CostApplier, decode_dir: PathLike) -> RescoringRecord:
+    """Of the costs that the output holds, which may be those that the input held already."""
+    earlier = read_record(decode_dir)
+    record = RescoringRecord.of(decode_dir, applier.models.general, applier.weights)
+    if earlier and applier.once.holds_costs:
+        record = replace(earlier, source=record.source)
+    word_costs = applier.intake.word_costs
+    held = earlier.word_costs if earlier else None
+    return replace(record, word_costs=word_costs.digest if word_costs else held)
+
+
 def _write_jobs(
-    rescorer: ArchiveRescorer, lang: Lang, targets: dict[Source, Path], nj: int
+    applier: CostApplier, targets: dict[Source, Path], nj: int
 ) -> tuple[Tally, list[str]]:
     """Rescore each source into its target file. Returns the tally and the utterances."""
     tally, keys = Tally(UNCHANGED), []
-    results = ordered_map(partial(_rescore_batch, rescorer), _batches(list(targets), lang), nj)
+    batches = _batches(applier, list(targets))
+    # The workers must start after the first look at whether the lattices hold their costs.
+    first = list(islice(batches, 1))
+    results = ordered_map(partial(_rescore_batch, applier), chain(first, batches), nj)
     with closing(results):
         for source, compressed, outcomes in results:
             with open(targets[source], "ab") as output:
@@ -112,6 +128,7 @@ def rescore(
     utt2spk: PathLike | None = None,
     max_arcs: int = DEFAULT_MAX_ARCS,
     work_dir: PathLike | None = None,
+    options: RescoringOptions | None = None,
 ) -> RescoringCounts:
     """Add duration costs to the graph costs of a decode folder's lattices.
 
@@ -129,22 +146,31 @@ def rescore(
         utt2spk: A file or data folder, to use each speaker's adapted model.
         max_arcs: A lattice that would expand to more arcs than this is pruned first.
         work_dir: With `job`, leave the result here for `gather_rescoring`, not in `out_dir`.
+        options: Word costs, and what is known about the lattices.
     """
     if work_dir is not None and not job:
         raise InputError("--work-dir goes with --plan, --job or --gather")
     lang, model = as_lang(lang), as_model(model)
     sources = lattice_sources(decode_dir, job)
     check_out_dir(out_dir, decode_dir)
-    system = decode_system(lang, decode_dir, mdl, frame_shift)
-    rescorer = ArchiveRescorer.build(lang, model, system, weights, utt2spk, max_arcs)
-    if system.is_rescored and job in (None, 1):
-        warn_of_second_rescoring(decode_dir)
-    record = RescoringRecord.of(decode_dir, model, rescorer.weights)
+    system = decode_system(lang, decode_dir, mdl, frame_shift, utt2spk)
+    applier = CostApplier(
+        lang,
+        model,
+        system,
+        weights,
+        source=decode_dir,
+        options=options,
+        utt2spk=utt2spk,
+        max_arcs=max_arcs,
+    )
+    applier.expect_first_pass()
+    record = _record(applier, decode_dir)
     folder = OutDir(out_dir if work_dir is None else work_dir, record, count_jobs(decode_dir))
     with folder.one_job(model) if job else folder.whole(model) as draft:
         numbered = enumerate(sources, job or 1)
         targets = {source: draft / f"lat.{number}.gz" for number, source in numbered}
-        tally, keys = _write_jobs(rescorer, lang, targets, nj)
+        tally, keys = _write_jobs(applier, targets, nj)
         if tally.total or not job:
             tally.finish(decode_dir)
         if not job and (caution := model.learned_from.caution(keys)):

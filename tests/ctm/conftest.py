@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from kaldi_dur.corpus.references import References
+from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.kaldi.exp.folders import decode_system, read_decode_dir
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.pipeline.confidence import learn_confidence
@@ -13,7 +14,7 @@ WEIGHTS = {"lmwt": 4.0, "dur_scale": 0.02}
 def confident(toy, model, part="train", utterances=None, word_filter=None):
     """`model` as `fit` would leave it. Its weights are weak, so that errors are left to find."""
     lang, model = Lang(toy.lang), replace(model, weights=WEIGHTS)
-    held_out = [(model, *entry[1:]) for entry in read_decode_dir(toy.decode(part), lang)]
+    held_out = [(model, Utterance(*entry[1:])) for entry in read_decode_dir(toy.decode(part), lang)]
     references = References(toy.text(part), lang, word_filter)
     system = decode_system(lang, toy.decode(part))
     return replace(model, confidence=learn_confidence(held_out[:utterances], references, system))

@@ -8,15 +8,16 @@ import pytest
 
 from kaldi_dur import Lattice, Weights, load_model
 from kaldi_dur.costs.applied import CostApplier
-from kaldi_dur.costs.arcs import ArcCosts, cost_names
+from kaldi_dur.costs.registry import cost_names
+from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.kaldi.exp.folders import load_system
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import ContextSpec, sequence_contexts
-from kaldi_dur.models.penalties.word_lengths import WordLengths
+from kaldi_dur.models.terms import word_values
 from tests.brute_force import random_lattice
 
 SAMPLES = Path(__file__).parents[1] / "samples"
-LENGTHS = WordLengths(np.arange(4.0 * 30).reshape(4, 30) / 100)
+LENGTHS = np.arange(4.0 * 30).reshape(4, 30) / 100
 
 
 @dataclass
@@ -32,18 +33,19 @@ class PlainScorer:
 @pytest.mark.parametrize("sample", ["tree", "neural", "hierarchy", "plain"])
 def test_the_added_cost_is_the_weighted_sum_of_every_cost(toy, sample):
     model = load_model(SAMPLES / f"{sample.replace('plain', 'tree')}-v1.dur")
-    model = replace(model, parts=(*model.parts, LENGTHS), speakers={})
+    model = replace(model, costs={"word_length_scale": {"table": LENGTHS}}, speakers={})
     if sample == "plain":
         model = replace(model, scorer=PlainScorer())
     rng, names, lang = np.random.default_rng(0), cost_names(model), Lang(toy.lang)
     weights = dict(zip(names, rng.uniform(-1, 1, len(names)), strict=True))
     system = load_system(lang, toy.mdl)
-    applier = CostApplier.build(lang, model, system, Weights(**weights), also=ContextSpec(4, 3))
-    columns = ArcCosts(applier.costs.models, system.transitions, names)
+    applier = CostApplier(lang, model, system, Weights(**weights), also=ContextSpec(4, 3))
     for _ in range(5):
-        costed = applier("u", Lattice.from_bytes(random_lattice(toy, rng, "").encode()))
+        utterance = Utterance("u", Lattice.from_bytes(random_lattice(toy, rng, "").encode()))
+        costed = applier(utterance)
         expansion = costed.expansion
-        added = sum(weights[name] * cost for name, cost in columns("u", expansion).items())
+        columns = applier.costs.columns(utterance, expansion)
+        added = sum(weights[name] * cost for name, cost in columns.items())
         first_pass = expansion.lattice.graph_cost[expansion.origin]
         assert costed.lattice.graph_cost == pytest.approx(first_pass + added, abs=1e-4)
 
@@ -51,6 +53,9 @@ def test_the_added_cost_is_the_weighted_sum_of_every_cost(toy, sample):
 def test_long_words_share_the_last_row_or_column_of_the_word_lengths(toy, trained):
     phones = [*toy.pronounce("ka"), 1, *toy.pronounce("sumak"), *toy.pronounce("a")]
     frames = [5, 6, 9, 3, 3, 3, 3, 4, 50]
-    flags, spec = trained().phones.flags, LENGTHS.spec
+    flags, spec = trained().phones.flags, ContextSpec(words=True)
     _, words = sequence_contexts(np.array(phones), np.array(frames), flags, spec)
-    assert LENGTHS.word_costs(words).tolist() == LENGTHS.table[[2, 3, 1], [11, 16, 29]].tolist()
+    assert (
+        word_values(("lengths", LENGTHS), words).tolist()
+        == LENGTHS[[2, 3, 1], [11, 16, 29]].tolist()
+    )

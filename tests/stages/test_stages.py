@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from kaldi_dur.costs.arcs import cost_names
+from kaldi_dur.costs.registry import cost_names
 from kaldi_dur.costs.weights import read_weights
 from kaldi_dur.models.model import load_model
 from tests.stages.recipe import (

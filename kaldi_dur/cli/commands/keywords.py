@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_output(parser)
     weight_arguments.add_weights(parser)
+    weight_arguments.add_rescoring(parser)
     weight_arguments.add_max_arcs(parser)
     arguments.add_utt2spk(parser)
     arguments.add_system(parser)
@@ -61,6 +62,7 @@ def run(args: argparse.Namespace) -> None:
         keywords,
         weight_arguments.weights(args, model),
         max_arcs=args.max_arcs,
+        options=weight_arguments.rescoring_options(args),
         **arguments.system_options(args),
     )
     scores = None

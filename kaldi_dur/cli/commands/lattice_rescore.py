@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("rspecifier", metavar="RSPECIFIER")
     outputs.add_table(parser, "wspecifier", kind=kinds.LATTICES, metavar="WSPECIFIER")
     weight_arguments.add_weights(parser)
+    weight_arguments.add_rescoring(parser)
     weight_arguments.add_max_arcs(parser)
     arguments.add_utt2spk(parser)
     arguments.add_frame_shift(parser)
@@ -42,5 +43,6 @@ def run(args: argparse.Namespace) -> None:
         frame_shift=args.frame_shift,
         utt2spk=args.utt2spk,
         max_arcs=args.max_arcs,
+        options=weight_arguments.rescoring_options(args),
     )
     log.info("%s", counts)

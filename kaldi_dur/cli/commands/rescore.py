@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     arguments.add_job(parser)
     weight_arguments.add_weights(parser)
+    weight_arguments.add_rescoring(parser)
     weight_arguments.add_max_arcs(parser)
     arguments.add_utt2spk(parser)
     arguments.add_system(parser)
@@ -57,6 +58,7 @@ def run(args: argparse.Namespace) -> None:
             nj=args.nj,
             job=args.job,
             max_arcs=args.max_arcs,
+            options=weight_arguments.rescoring_options(args),
             work_dir=args.work_dir,
             **arguments.system_options(args),
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +14,6 @@ from kaldi_dur.errors import InputError
 from kaldi_dur.files.storage import State, require
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import ContextSpec, WordContexts
-from kaldi_dur.lattice.expansion import Expansion
 from kaldi_dur.models.hierarchy.fitting import fit_layers
 from kaldi_dur.models.hierarchy.gammas import Gammas
 from kaldi_dur.models.hierarchy.grammar import Grammar
@@ -23,7 +22,7 @@ from kaldi_dur.models.hierarchy.morphs import read_morphs
 from kaldi_dur.models.hierarchy.trees import Level, Normaliser
 from kaldi_dur.models.phones.examples import utterance_contexts
 from kaldi_dur.models.phones.phone_set import PhoneSet
-from kaldi_dur.models.protocols import CostPart
+from kaldi_dur.models.protocols import ModelPart
 from kaldi_dur.util.arrays import Bools, Doubles, Offsets, PathLike, Ragged
 
 log = logging.getLogger(__name__)
@@ -57,7 +56,6 @@ class Hierarchy:
     """Of one judged node in each layer, then of one phoneme in the absolute model."""
 
     spec = _SPEC
-    cost_names = ("relative_scale", "absolute_scale")
 
     @cached_property
     def normalise(self) -> Normaliser:
@@ -96,12 +94,6 @@ class Hierarchy:
         for row, (word, costs) in enumerate(self._node_costs(words)):
             sums[row] = np.bincount(word, costs - self.mean_costs[row], len(words))
         return sums[:-1].sum(axis=0), sums[-1]
-
-    def arc_costs(self, expansion: Expansion) -> Mapping[str, Doubles]:
-        if expansion.words is None:
-            raise ValueError("the lattice was expanded without its words")
-        costs = map(expansion.arc_words.sum_of, self.word_costs(expansion.words))
-        return dict(zip(self.cost_names, costs, strict=True))
 
     @classmethod
     def fit(
@@ -159,7 +151,7 @@ class Hierarchy:
         return cls(grammar, layers, gammas, float(state["mean_word"]), state["mean_costs"])
 
 
-def hierarchy_of(parts: Iterable[CostPart]) -> Hierarchy | None:
+def hierarchy_of(parts: Iterable[ModelPart]) -> Hierarchy | None:
     """The hierarchy among a model's parts, if it has one."""
     return next((part for part in parts if isinstance(part, Hierarchy)), None)
 

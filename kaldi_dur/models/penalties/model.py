@@ -3,7 +3,7 @@ duration, and one for each word. A phone's penalty is the sum of those of its fe
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -12,7 +12,6 @@ import numpy as np
 from kaldi_dur import _native
 from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts, WordContexts
-from kaldi_dur.lattice.expansion import Expansion
 from kaldi_dur.models.penalties.keyed import KeyedValues, mixed, sequence_keys
 from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.models.terms import Term, Terms, phone_values, word_values
@@ -94,8 +93,6 @@ class LearnedPenalties:
     phone_penalties: KeyedValues
     word_penalties: KeyedValues
 
-    cost_names = ("learned_scale",)
-
     @property
     def spec(self) -> ContextSpec:
         return self.features.spec
@@ -114,12 +111,6 @@ class LearnedPenalties:
 
     def word_costs(self, words: WordContexts) -> Doubles:
         return word_values(self.word_penalties.word_term(), words)
-
-    def arc_costs(self, expansion: Expansion) -> Mapping[str, Doubles]:
-        costs = expansion.arc_phones.sum_of(self.phone_costs(expansion.phones))
-        if expansion.words is not None and self.features.with_words:
-            costs += expansion.arc_words.sum_of(self.word_costs(expansion.words))
-        return {"learned_scale": costs}
 
     def state(self) -> State:
         return {

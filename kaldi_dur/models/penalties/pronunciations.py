@@ -9,7 +9,6 @@ the most frequent.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +17,6 @@ from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.files.storage import State
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneFlag, WordContexts
-from kaldi_dur.lattice.expansion import Expansion
 from kaldi_dur.models.penalties.keyed import KeyedValues, mixed, sequence_keys
 from kaldi_dur.models.phones.examples import utterance_contexts
 from kaldi_dur.models.phones.phone_set import PhoneSet
@@ -59,7 +57,6 @@ class Pronunciations:
     costs: KeyedValues
 
     spec = _SPEC
-    cost_names = ("pronunciation_scale",)
 
     @classmethod
     def fit(cls, lang: Lang, corpus: Corpus, phones: PhoneSet) -> Pronunciations:
@@ -93,10 +90,6 @@ class Pronunciations:
 
     def word_costs(self, words: WordContexts) -> Doubles:
         return word_values(self._term, words)
-
-    def arc_costs(self, expansion: Expansion) -> Mapping[str, Doubles]:
-        assert expansion.words is not None
-        return {"pronunciation_scale": expansion.arc_words.sum_of(self.word_costs(expansion.words))}
 
     def state(self) -> State:
         return self.costs.state()

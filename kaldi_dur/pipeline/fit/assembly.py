@@ -5,17 +5,23 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-from kaldi_dur.costs.arcs import cost_names
+from kaldi_dur.costs.cost import FEATURE_WEIGHTS
+from kaldi_dur.costs.registry import cost_names, registered_costs
 from kaldi_dur.evaluation.candidates import ACOUSTIC
 from kaldi_dur.evaluation.grid import warn_if_unusual
-from kaldi_dur.kaldi.exp.folders import read_decode_dir
 from kaldi_dur.models.learned_from import LearnedFrom
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.pipeline.confidence import learn_confidence
-from kaldi_dur.pipeline.fit.features import length_traits, summed_lengths, summed_penalties
+from kaldi_dur.pipeline.first_pass import with_first_pass
+from kaldi_dur.pipeline.fit.features import summed_penalties
 from kaldi_dur.pipeline.fit.forecasting import weigh
 from kaldi_dur.pipeline.fit.inputs import Inputs
-from kaldi_dur.pipeline.fit.steps import all_penalties, held_out_shards, transcribed_utterances
+from kaldi_dur.pipeline.fit.steps import (
+    all_penalties,
+    held_out_shards,
+    transcribed_utterances,
+    utterances_of,
+)
 from kaldi_dur.pipeline.fit.weighing import HeldOut
 from kaldi_dur.pipeline.fit.workspace import Workspace
 
@@ -28,18 +34,22 @@ def weighted_model(
 ) -> DurationModel:
     """The model of `fold` with its own weights. `weights` has one for each column of a shard."""
     model = work.model(fold)
-    used = [name for name in cost_names(model) if abs(weights[name]) > _NEGLIGIBLE]
-    own = {name: float(f"{weights[name]:.5g}") for name in used}
-    own["lmwt"] = float(f"{1 / weights[ACOUSTIC]:.6g}")
-    parts = list(model.parts)
-    penalties, lengths = all_penalties(work, fold), length_traits(work.model(None))
+    own, states = {"lmwt": float(f"{1 / weights[ACOUSTIC]:.6g}")}, {}
+    for name in cost_names(model):
+        features, state = registered_costs()[name].features, model.costs.get(name)
+        if name in weights and abs(weights[name]) > _NEGLIGIBLE:
+            own[name] = float(f"{weights[name]:.5g}")
+        elif name not in weights and any(weights[feature] for feature in features):
+            own[name] = 1.0
+            state = (state or {}) | {FEATURE_WEIGHTS: {each: weights[each] for each in features}}
+        if state is not None and name in own:
+            states[name] = state
+    parts, penalties = list(model.parts), all_penalties(work, fold)
     if any(weights[name] for name in penalties):
         parts.append(summed_penalties(penalties, weights))
         own["learned_scale"] = 1.0
-    if any(weights[name] for name in lengths):
-        parts.append(summed_lengths(lengths, weights))
-        own["word_length_scale"] = 1.0
-    return replace(model, parts=tuple(parts), weights=own, source=DurationModel.source)
+    source = DurationModel.source
+    return replace(model, parts=tuple(parts), costs=states, weights=own, source=source)
 
 
 def held_out_lattices(inputs: Inputs, work: Workspace) -> HeldOut:
@@ -54,12 +64,13 @@ def assemble(inputs: Inputs, work: Workspace) -> DurationModel:
     # A model that changes nothing must have confidences for the first pass's words.
     fold_weights = fold_weights if forecast.strength else [weights] * len(fold_weights)
     models = [weighted_model(work, fold, each) for fold, each in enumerate(fold_weights)]
-    fold_of, lattices = work.folds.fold, read_decode_dir(inputs.decode_dir, inputs.lang)
-    unseen = ((models[fold_of[key]], key, each) for _, key, each in lattices if key in fold_of)
+    fold_of, utterances = work.folds.fold, utterances_of(inputs, work, inputs.decodes[0])
+    unseen = ((models[fold_of[each.key]], each) for _, each in utterances if each.key in fold_of)
+    model = with_first_pass(model, inputs.lang, inputs.system, inputs.decode_dir, inputs.speakers)
     return replace(
         model,
         baseline={name: float(value) for name, value in work.first_pass._asdict().items()},
         forecast=forecast,
-        learned_from=LearnedFrom.of(transcribed_utterances(inputs, work)),
+        learned_from=LearnedFrom.of(key for _, key in transcribed_utterances(inputs, work)),
         confidence=learn_confidence(unseen, inputs.references, inputs.system),
     )

@@ -1,8 +1,8 @@
-"""Traits of words and phones that a recogniser's errors follow, such as being common or short.
+"""Features of words and phones that a recogniser's errors follow, such as being common.
 
-A penalty for one word needs many errors on that word. A trait has one weight for all words, so an
-hour of speech is enough to set it. Each trait is a table of costs, and the weighted tables are
-summed into the model's own, so they add nothing to the time that rescoring takes.
+A penalty for one word needs many errors on that word. A feature has one weight for all words, so an
+hour of speech is enough to set it. Each is a table of costs, and the weighted tables are summed
+into the penalties' own, so they add nothing to the time that rescoring takes.
 """
 
 from __future__ import annotations
@@ -14,22 +14,16 @@ import numpy as np
 from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import PhoneFlag
-from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.keyed import NO_VALUES, KeyedValues, sequence_keys
 from kaldi_dur.models.penalties.model import LearnedPenalties, PenaltyFeatures
-from kaldi_dur.models.penalties.word_lengths import WordLengths
 from kaldi_dur.models.phones.examples import phones_in_context, utterance_contexts
 from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.util.arrays import Doubles, Offsets, Ragged
 
-TIMING_TRAITS = ("tempo", "tempo_squared")
 _COUNTED_TEMPLATES = {"phone_count": "p0", "pair_count": "p0 p1", "triple_count": "p-1 p0 p1"}
 # Counts are scaled to this many phones, so that a weight means the same for any amount of speech.
 _NOMINAL_PHONES = 40_000
 _MAX_COUNTED_PHONES = 1_000_000
-_LONGEST_WORD_PHONES = 16
-# In phones of mean length.
-_LONGEST_WORD_TIME = 32
 
 
 def _log_counts(keys: Offsets, scale: float) -> KeyedValues:
@@ -46,10 +40,10 @@ def _log_variants(lang: Lang) -> KeyedValues:
     return KeyedValues.of(keys, np.log(counts[first]))
 
 
-def keyed_traits(
+def keyed_features(
     lang: Lang, corpus: Corpus, phones: PhoneSet, features: PenaltyFeatures
 ) -> dict[str, LearnedPenalties]:
-    """The traits that are looked up as penalties are: how common a phone, a pair, a triple or a
+    """The features that are looked up as penalties are: how common a phone, a pair, a triple or a
     word is in `corpus`, whether a phone is a syllable's nucleus, and a word's variants."""
     corpus = corpus.sample(_MAX_COUNTED_PHONES, seed=0)
     contexts = phones_in_context(corpus, phones, features.spec).contexts
@@ -70,24 +64,6 @@ def keyed_traits(
     }
 
 
-def length_traits(model: DurationModel) -> dict[str, WordLengths]:
-    """The traits of a word's length. Its tempo is the log of its phones' mean length, over that of
-    all phones. There are none if the phones do not mark where words end."""
-    if not model.phones.having(PhoneFlag.WORD_END).any():
-        return {}
-    shape = (_LONGEST_WORD_PHONES + 1, round(_LONGEST_WORD_TIME * model.mean_frames) + 1)
-    phones, frames = np.indices(shape).clip(1)
-    tempo = np.log(frames / (phones * model.mean_frames))
-    tables = {
-        "one_phone": phones == 1,
-        "two_phones": phones == 2,
-        "log_phones": np.log(phones),
-        "tempo": tempo,
-        "tempo_squared": tempo**2,
-    }
-    return {name: WordLengths(table.astype(np.float64)) for name, table in tables.items()}
-
-
 def _summed_table(terms: Iterable[tuple[KeyedValues, float]]) -> KeyedValues:
     terms = [(table, weight) for table, weight in terms if weight]
     keys = np.unique(np.concatenate([NO_VALUES.keys, *(table.keys for table, _ in terms)]))
@@ -106,7 +82,3 @@ def summed_penalties(
         _summed_table((part.phone_penalties, weights[name]) for name, part in parts.items()),
         _summed_table((part.word_penalties, weights[name]) for name, part in parts.items()),
     )
-
-
-def summed_lengths(parts: Mapping[str, WordLengths], weights: Mapping[str, float]) -> WordLengths:
-    return WordLengths(np.sum([weights[name] * part.table for name, part in parts.items()], axis=0))

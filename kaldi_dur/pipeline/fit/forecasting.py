@@ -12,24 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kaldi_dur.costs.cost import Kind
 from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import ACOUSTIC, WORD_PENALTY
 from kaldi_dur.models.forecast import Forecast
-from kaldi_dur.pipeline.fit.features import TIMING_TRAITS
 from kaldi_dur.pipeline.fit.folds import Folds
 from kaldi_dur.pipeline.fit.weighing import HeldOut
+from kaldi_dur.pipeline.penalties.priors import columns_of_kind
 from kaldi_dur.pipeline.penalties.shards import GRAPH
 from kaldi_dur.util.arrays import AnyArray, Bools, Doubles
 
-TIMING = (
-    "dur_scale",
-    "prior_scale",
-    "frame_penalty",
-    "transition_scale",
-    "relative_scale",
-    "absolute_scale",
-    *TIMING_TRAITS,
-)
 FIRST_PASS = (GRAPH, ACOUSTIC, WORD_PENALTY)
 # Evidence is in standard errors. With this much, the learned weights are taken whole.
 _FULL_EVIDENCE = 2.0
@@ -127,22 +119,28 @@ def weigh(held_out: HeldOut, folds: Folds) -> Weighing:
     strengths = [strength(errors.take(mask), losses.take(mask)) for mask in others]
     fold_weights = list(map(between, plain, learned, strengths))
     expected = errors._replace(after=out_of_fold(held_out.errors, fold_weights))
-    blind = [held_out.best_weights(mask, without=TIMING) for mask in others]
-    untimed = errors._replace(
-        after=out_of_fold(held_out.errors, map(between, plain, blind, strengths))
-    )
+
+    def change_without(kind: Kind) -> float:
+        left_out = columns_of_kind(held_out.names, kind)
+        blind = [held_out.best_weights(mask, without=left_out) for mask in others]
+        after = out_of_fold(held_out.errors, map(between, plain, blind, strengths))
+        return 100 * errors._replace(after=after).change
+
     share = strength(errors, losses) if expected.change < 0 else 0.0
 
     weights = held_out.weights_at(held_out.first_pass)
     if share:
         weights = between(weights, held_out.best_weights(np.ones(len(keys), bool)), share)
+    has_words = any(map(held_out.named(weights).get, columns_of_kind(held_out.names, "words")))
     # With the baseline's own weights the change is known to be none.
     forecast = Forecast(
         words=len(held_out.candidates.truth.values),
         baseline_errors=int(before.sum()),
         errors=int((expected.after if share else before).sum()),
         interval=expected.interval(share * errors.standard_error) if share else (0.0, 0.0),
-        change_without_timing=100 * untimed.change if share else 0.0,
+        change_without_timing=change_without("timing") if share else 0.0,
+        change_without_words=change_without("words") if has_words else None,
+        cer=held_out.candidates.references.cer,
         folds=folds.count,
         folds_by=folds.by,
         strength=share,

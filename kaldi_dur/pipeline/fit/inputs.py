@@ -60,6 +60,7 @@ class Inputs:
     mdl: PathLike | None = None
     frame_shift: Seconds | None = None
     max_arcs: int = DEFAULT_MAX_ARCS
+    domain_text: PathLike | None = None
 
     @cached_property
     def system(self) -> System:

@@ -17,21 +17,15 @@ from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneFlag
 from kaldi_dur.lattice.expansion import Expander
-from kaldi_dur.lattice.search import prune_by_costs, scoring_costs
 from kaldi_dur.models.penalties.model import PENALTY_CONTEXT
 from kaldi_dur.pipeline.fit.inputs import Inputs
+from kaldi_dur.pipeline.penalties.collecting import within_beam
 
 # Of all the held-out lattices, expanded. They then take under 1 GB.
 MAX_HELD_OUT_ARCS = 1_500_000
 # In units of graph cost.
 _BEAMS = (10.0, 8.0, 7.0, 6.0, 5.0, 4.5, 4.0, 3.5, 3.0, 2.5, 2.0, 1.5, 1.0)
 _SAMPLED_LATTICES = 200
-
-
-def within_beam(lattice: Lattice, first_pass: Point, beam: float | None) -> Lattice:
-    if beam is None or not lattice.num_arcs:
-        return lattice
-    return prune_by_costs(lattice, scoring_costs(lattice, *first_pass), beam)
 
 
 def affordable_beam(inputs: Inputs, lattices: Sequence[Lattice], first_pass: Point) -> float | None:

@@ -117,6 +117,7 @@ def fit(
     max_arcs: int = DEFAULT_MAX_ARCS,
     nj: int = 1,
     work_dir: PathLike | None = None,
+    domain_text: PathLike | None = None,
 ) -> DurationModel:
     """Learn a model, its weights and its word confidences from one transcribed decode.
 
@@ -140,6 +141,7 @@ def fit(
         max_arcs: A lattice that would expand to more arcs than this is pruned first.
         nj: How many processes to use. The result does not depend on it.
         work_dir: Where to keep temporary files, if not in the system's folder for them.
+        domain_text: Text like the speech to come, or an ARPA language model of it.
     """
     inputs = Inputs(
         lang=as_lang(lang),
@@ -156,5 +158,6 @@ def fit(
         mdl=mdl,
         frame_shift=frame_shift,
         max_arcs=max_arcs,
+        domain_text=domain_text,
     )
     return run_all(inputs, work_dir, nj)

@@ -4,36 +4,45 @@ the final model. Each takes the number of its job, from 1."""
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from kaldi_dur.corpus.aligned import Corpus, join_corpora, load_examples
-from kaldi_dur.corpus.tally import Tally
-from kaldi_dur.errors import InputError, UtteranceError
+from kaldi_dur.corpus.references import References
+from kaldi_dur.costs.cost import TrainingSpeech
+from kaldi_dur.costs.neighbours import read_utterances
+from kaldi_dur.costs.registry import registered_costs
+from kaldi_dur.costs.utterance import Utterance
+from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import Candidates, Entry
+from kaldi_dur.files.storage import State
 from kaldi_dur.kaldi.exp.folders import read_decode_dir
 from kaldi_dur.kaldi.exp.jobs import job_files, refuse_repeats
+from kaldi_dur.kaldi.lattices.lattice import Lattice
+from kaldi_dur.kaldi.lattices.sources import Source
 from kaldi_dur.models.from_alignments import fit_model
+from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.model import LearnedPenalties, PenaltyFeatures
 from kaldi_dur.models.phones.classes import build_phone_set
 from kaldi_dur.pipeline.best_paths import lattice_corpus
-from kaldi_dur.pipeline.fit.features import keyed_traits, length_traits
+from kaldi_dur.pipeline.fit.features import keyed_features
 from kaldi_dur.pipeline.fit.folds import make_folds
 from kaldi_dur.pipeline.fit.inputs import Decode, Inputs
-from kaldi_dur.pipeline.fit.pruning import affordable_beam, within_beam
+from kaldi_dur.pipeline.fit.pruning import affordable_beam
 from kaldi_dur.pipeline.fit.workspace import Workspace
 from kaldi_dur.pipeline.penalties.collecting import (
     ShardWriter,
-    arcs_that_matter,
+    collect,
     sampled_keys,
     transcribed_keys,
 )
 from kaldi_dur.pipeline.penalties.mmi import (
+    L2,
     Shards,
-    Strengths,
     learn_penalties,
     penalty_features,
 )
@@ -41,9 +50,9 @@ from kaldi_dur.pipeline.penalties.shards import Shard
 
 log = logging.getLogger(__name__)
 
-_FOLD_STRENGTHS = Strengths(phones=45.0, words=8.0)
+_FOLD_L2 = L2(phones=45.0, words=8.0)
 # The background is often training speech, on which the recogniser makes too few errors.
-_BACKGROUND_STRENGTHS = Strengths(phones=60.0, words=12.0, first_pass=0.5)
+_BACKGROUND_L2 = L2(phones=60.0, words=12.0, first_pass=0.5)
 # A fold's net only has to rank paths about as the final one does, so it may learn from less.
 _MAX_FOLD_PHONES = 500_000
 
@@ -109,8 +118,31 @@ def learn_durations(inputs: Inputs, work: Workspace, job: int) -> None:
         corpus = corpus.sample(min(_MAX_FOLD_PHONES, options.max_phones), options.seed)
     model = fit_model(inputs.lang, corpus, options, inputs.speakers, phones)
     features = penalty_features(model, with_durations=False)
-    work.save_penalties("traits", fold, keyed_traits(inputs.lang, corpus, phones, features))
-    model.save(work.path("durations", fold))
+    work.save_penalties("features", fold, keyed_features(inputs.lang, corpus, phones, features))
+    costs = _learned_costs(inputs, work, fold, model, corpus)
+    replace(model, costs=costs).save(work.path("durations", fold))
+
+
+def _learned_costs(
+    inputs: Inputs, work: Workspace, fold: int | None, model: DurationModel, corpus: Corpus
+) -> dict[str, State]:
+    """The state of each registered cost that has something to learn from the fold."""
+    transcripts, held_out = list[Sequence[str]](), list[Sequence[str]]()
+    for references, key in transcribed_utterances(inputs, work):
+        is_held_out = fold is not None and work.folds.of(key) == fold
+        (held_out if is_held_out else transcripts).append(references.words[key])
+    speech = TrainingSpeech(
+        lang=inputs.lang,
+        model=model,
+        corpus=corpus,
+        transcripts=transcripts,
+        held_out_transcripts=held_out,
+        ignored_words=frozenset(inputs.references.ignored),
+        by_characters=inputs.references.cer,
+        domain_text=inputs.domain_text,
+    )
+    states = {name: cost.learn(speech) for name, cost in registered_costs().items()}
+    return {name: state for name, state in states.items() if state is not None}
 
 
 def _features(work: Workspace) -> PenaltyFeatures:
@@ -124,7 +156,7 @@ def collect_errors(inputs: Inputs, work: Workspace, job: int) -> None:
     references, first_pass = decode.references, work.first_pass
     assert references is not None
     keys = _learnable(inputs, work, decode, warn=number == 1)
-    features, word_lengths = _features(work), length_traits(work.model(None))
+    features = _features(work)
     writers = {
         fold: ShardWriter(
             stem=work.folder / f"shard.{job}.{'background' if fold is None else fold}",
@@ -132,29 +164,25 @@ def collect_errors(inputs: Inputs, work: Workspace, job: int) -> None:
             features=features,
             system=decode.system,
             references=references,
-            lmwt=first_pass.lmwt,
+            first_pass=first_pass,
             max_arcs=inputs.max_arcs,
-            word_lengths=word_lengths,
+            beam=work.beam,
+            is_held_out=fold is not None,
         )
         for fold in [None, *range(work.folds.count)]
     }
-    tally = Tally("not learned from")
-    for file, key, lattice in read_decode_dir(decode.lattices, inputs.lang, number):
-        fold = work.folds.of(key)
-        if key not in keys:
-            continue
-        lattice = within_beam(lattice, first_pass, work.beam)
-        # The transcript may not choose the paths that weights are judged on.
-        kept = arcs_that_matter(references, key, lattice, first_pass) if fold is None else lattice
-        try:
-            tally.succeed(file, key, writers[fold].add(key, kept) if kept else None)
-        except UtteranceError as error:
-            tally.fail(file, key, error)
-    if tally.total:
-        tally.finish(decode.lattices)
-    for writer in writers.values():
-        writer.flush()
+    writer_of = {key: writers[work.folds.of(key)] for key in keys}
+    collect(utterances_of(inputs, work, decode, number), writer_of, decode.lattices, number)
     work.save_shard_list(job, [(fold, f) for fold, writer in writers.items() for f in writer.files])
+
+
+def utterances_of(
+    inputs: Inputs, work: Workspace, decode: Decode, job: int | None = None
+) -> Iterator[tuple[Source, Utterance]]:
+    def identify(key: str, lattice: Lattice) -> Utterance:
+        return Utterance(key, lattice, inputs.speakers.get(key), inputs.recordings.get(key))
+
+    return read_utterances(decode.lattices, inputs.lang, work.first_pass, job, identify)
 
 
 def _learnable(inputs: Inputs, work: Workspace, decode: Decode, warn: bool) -> set[str]:
@@ -169,10 +197,11 @@ def _learnable(inputs: Inputs, work: Workspace, decode: Decode, warn: bool) -> s
     return held_out | sampled_keys(references, listed, decode.lattices, warn)
 
 
-def transcribed_utterances(inputs: Inputs, work: Workspace) -> Iterator[str]:
+def transcribed_utterances(inputs: Inputs, work: Workspace) -> Iterator[tuple[References, str]]:
     for decode in inputs.decodes:
-        if decode.references is not None:
-            yield from decode.references.transcripts.keys() & _paths(inputs, work, decode).keys
+        if references := decode.references:
+            keys = _paths(inputs, work, decode).keys
+            yield from ((references, key) for key in keys if key in references.transcripts)
 
 
 def transcribed_jobs(inputs: Inputs) -> int:
@@ -185,14 +214,14 @@ def learn_background(inputs: Inputs, work: Workspace, job: int) -> None:
     found = {}
     if files:
         found["background_scale"] = learn_penalties(
-            Shards(files), _features(work), work.first_pass, _BACKGROUND_STRENGTHS
+            Shards(files), _features(work), work.first_pass, _BACKGROUND_L2
         )
     work.save_penalties("background", None, found)
 
 
 def fixed_penalties(work: Workspace, fold: int | None) -> dict[str, LearnedPenalties]:
     """What a fold's own penalties are learned on top of."""
-    return work.penalties("traits", fold) | work.penalties("background", None)
+    return work.penalties("features", fold) | work.penalties("background", None)
 
 
 def learn_fold_penalties(inputs: Inputs, work: Workspace, job: int) -> None:
@@ -205,7 +234,7 @@ def learn_fold_penalties(inputs: Inputs, work: Workspace, job: int) -> None:
         return Shard.load(file).with_columns(fixed[fold_of_shard[file]])
 
     files = [file for file, fold in fold_of_shard.items() if fold not in (None, held_out)]
-    found = learn_penalties(Shards(files, load), _features(work), work.first_pass, _FOLD_STRENGTHS)
+    found = learn_penalties(Shards(files, load), _features(work), work.first_pass, _FOLD_L2)
     work.save_penalties("penalties", held_out, {"learned_scale": found})
 
 

@@ -18,7 +18,7 @@ from kaldi_dur.evaluation.candidates import ACOUSTIC, WORD_PENALTY, Candidates
 from kaldi_dur.evaluation.grid import Point, SearchRange, round_lmwt
 from kaldi_dur.lattice.search import Graphs
 from kaldi_dur.pipeline.penalties.objective import MarkedLattices, minimise, whitening
-from kaldi_dur.pipeline.penalties.priors import first_pass_weights, precisions
+from kaldi_dur.pipeline.penalties.priors import first_pass_weights, optional_groups, precisions
 from kaldi_dur.pipeline.penalties.shards import GRAPH, Shard
 from kaldi_dur.util.arrays import Bools, Doubles, Ints, Ragged, offsets_of
 
@@ -29,6 +29,24 @@ _SHARPNESS = 2.0
 _RISK_PRIOR = 0.1
 # A graph or acoustic weight that falls below this share of its start means a failed search.
 _LEAST_SHARE = 0.05
+
+
+def _without_useless(change: Doubles, covariance: Doubles, groups: Sequence[list[int]]) -> Doubles:
+    """Set to 0 each group of weights that a Wald test cannot tell from 0, and move the others to
+    make up for it. A cost that does not help is then left out, and takes no time."""
+    for group in groups:
+        along = covariance[:, group] @ np.linalg.inv(covariance[np.ix_(group, group)])
+        squared_score = change[group] @ np.linalg.solve(
+            covariance[np.ix_(group, group)], change[group]
+        )
+        # About the 98th percentile of chi-squared.
+        if squared_score < 2 * len(group) + 4:
+            change, covariance = (
+                change - along @ change[group],
+                covariance - along @ covariance[group],
+            )
+            change[group] = covariance[group] = covariance[:, group] = 0
+    return change
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +126,10 @@ class HeldOut:
             value = float(losses.sum() + prior @ change**2 / 2)
             return value, (columns @ slope + prior * change) @ steps
 
-        return start + steps @ minimise(objective, len(free), _ITERATIONS)
+        change = steps @ minimise(objective, len(free), _ITERATIONS)
+        groups = optional_groups([name for name in self.names if name not in without])
+        places = [[self.names.index(name) for name in group] for group in groups]
+        return start + _without_useless(change, steps @ steps.T, places)
 
     def finished_weights(self, utterances: Bools, smooth: Doubles) -> Doubles:
         """`smooth` with the LM weight and word penalty of least risk, and a graph weight of 1."""

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from kaldi_dur.corpus.references import References
-from kaldi_dur.costs.arcs import ArcCosts, cost_names
+from kaldi_dur.corpus.tally import Tally
+from kaldi_dur.costs.arcs import ArcCosts
+from kaldi_dur.costs.registry import cost_names, registered_costs
+from kaldi_dur.costs.utterance import Utterance
+from kaldi_dur.errors import UtteranceError
 from kaldi_dur.evaluation.arc_errors import least_errors
 from kaldi_dur.evaluation.candidates import Entry
 from kaldi_dur.evaluation.grid import Point
@@ -19,11 +23,10 @@ from kaldi_dur.kaldi.exp.folders import System, read_decode_dir
 from kaldi_dur.kaldi.io.textfile import checksum
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
-from kaldi_dur.lattice.search import Graphs, best_path, keep_arcs, scoring_costs
+from kaldi_dur.lattice.search import Graphs, best_path, keep_arcs, prune_by_costs, scoring_costs
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.model import PenaltyFeatures
-from kaldi_dur.models.penalties.word_lengths import WordLengths
 from kaldi_dur.pipeline.penalties.objective import MARGIN, MarkedLattices, error_marks
 from kaldi_dur.pipeline.penalties.shards import GRAPH, PenaltyUses, Shard
 from kaldi_dur.util.arrays import Bools, Floats, Ints, Offsets, PathLike, Ragged
@@ -69,10 +72,16 @@ def is_sampled(key: str, share: float) -> bool:
     return checksum(key) < share * 2**32
 
 
+def within_beam(lattice: Lattice, first_pass: Point, beam: float | None) -> Lattice:
+    if beam is None or not lattice.num_arcs:
+        return lattice
+    return prune_by_costs(lattice, scoring_costs(lattice, *first_pass), beam)
+
+
 def arcs_that_matter(
     references: References, key: str, lattice: Lattice, first_pass: Point
 ) -> Lattice | None:
-    """The best least-error path, with the paths that rival it; None if none has more errors."""
+    """The best oracle path, with the paths that rival it; None if none has more errors."""
     added, least = error_marks(lattice, least_errors(references, key, lattice, lattice.word))
     costs = scoring_costs(lattice, *first_pass)
     right = best_path(lattice, np.where(least, costs, np.inf))
@@ -101,36 +110,60 @@ class ShardWriter:
 
     stem: Path
     model: DurationModel
-    features: PenaltyFeatures
+    features: PenaltyFeatures | None
+    """None if no penalties are to be learned."""
     system: System
     references: References
-    lmwt: float
+    first_pass: Point
     max_arcs: int = DEFAULT_MAX_ARCS
-    word_lengths: Mapping[str, WordLengths] = field(default_factory=dict)
-    """Further columns, by name."""
+    beam: float | None = None
+    """What each lattice is pruned to first, if it must be."""
+    is_held_out: bool = False
+    """Whether the model never saw these utterances, so that weights can be judged on them."""
+    models: PersonalModels | None = None
+    """For a model that is adapted to speakers."""
 
     def __post_init__(self) -> None:
-        model, spec = self.model, self.model.spec | self.features.spec
-        lang = self.references.lang
-        self._expander = model.expander(lang, self.system, self.lmwt, spec, self.max_arcs)
-        self._costs = ArcCosts(PersonalModels(model), self.system.transitions, cost_names(model))
+        costs = registered_costs()
+        # An n-gram that has seen an utterance's transcript would leave no errors to learn from.
+        names = [n for n in cost_names(self.model) if self.is_held_out or costs[n].kind != "words"]
+        self.costs = ArcCosts.build(
+            self.references.lang,
+            self.model,
+            self.system,
+            self.first_pass.lmwt,
+            names,
+            max_arcs=self.max_arcs,
+            also=self.features.spec if self.features else None,
+        )
         self._names: Sequence[str] = ()
         self._waiting: list[_Utterance] = []
         self._contexts = 0
         self.files: list[Path] = []
 
-    def add(self, key: str, lattice: Lattice) -> str | None:
+    def add(self, utterance: Utterance) -> str | None:
         """Returns a notice if the lattice had to be pruned. Raises UtteranceError as `Expander`."""
-        expansion = self._expander(lattice)
-        costs = self._costs(key, expansion)
-        costs |= {name: part.added_costs(expansion) for name, part in self.word_lengths.items()}
-        entry = Entry.expanded(key, expansion, costs)
+        key = utterance.key
+        lattice: Lattice | None = within_beam(utterance.lattice, self.first_pass, self.beam)
+        # The transcript may not choose the paths that weights are judged on.
+        if lattice and not self.is_held_out:
+            lattice = arcs_that_matter(self.references, key, lattice, self.first_pass)
+        if lattice is None:
+            return None
+        utterance = replace(utterance, lattice=lattice)
+        costs = self.costs.of_speaker(self.models[key]) if self.models else self.costs
+        expansion = costs.expand(utterance)
+        entry = Entry.expanded(key, expansion, costs.columns(utterance, expansion))
         columns = {GRAPH: entry.graph_cost, **entry.columns}
         self._names = list(columns)
         errors = least_errors(self.references, key, expansion, entry.word)
         added_errors, least_error = error_marks(expansion, errors)
-        words = expansion.words if self.features.with_words else None
-        word_keys = np.zeros(0, np.int64) if words is None else self.features.word_keys(words)
+        phone_keys = np.zeros((len(expansion.phones), 1), np.int64)
+        word_keys = np.zeros(len(expansion.words or ()), np.int64)
+        if self.features:
+            phone_keys = self.features.phone_keys(expansion.phones)
+            if self.features.with_words and expansion.words is not None:
+                word_keys = self.features.word_keys(expansion.words)
         self._waiting.append(
             _Utterance(
                 key=key,
@@ -140,7 +173,7 @@ class ShardWriter:
                 least_error=least_error,
                 word_rows=self.references.rows_of(entry.word, f"utterance {key}"),
                 columns=np.array(list(columns.values()), np.float32),
-                phone_keys=self.features.phone_keys(expansion.phones),
+                phone_keys=phone_keys,
                 arc_phones=expansion.arc_phones,
                 word_keys=word_keys[:, None],
                 arc_words=expansion.arc_words,
@@ -149,7 +182,7 @@ class ShardWriter:
         self._contexts += len(expansion.phones)
         if self._contexts >= _SHARD_CONTEXTS:
             self.flush()
-        return self._expander.pruning_notice(expansion)
+        return costs.expander.pruning_notice(expansion)
 
     def flush(self) -> None:
         if not self._waiting:
@@ -171,3 +204,25 @@ class ShardWriter:
         self.files.append(self.stem.with_name(f"{self.stem.name}.{len(self.files) + 1}.zip"))
         shard.save(self.files[-1])
         self._waiting, self._contexts = [], 0
+
+
+def collect(
+    utterances: Iterable[tuple[PathLike, Utterance]],
+    writer_of: Mapping[str, ShardWriter],
+    source: PathLike,
+    job: int | None = None,
+    consequence: str = "not learned from",
+) -> Tally:
+    """Give each of the (file, utterance) pairs to its writer, if it has one, and finish them."""
+    tally = Tally(consequence)
+    for file, utterance in utterances:
+        if writer := writer_of.get(utterance.key):
+            try:
+                tally.succeed(file, utterance.key, writer.add(utterance))
+            except UtteranceError as error:
+                tally.fail(file, utterance.key, error)
+    if tally.total or not job:
+        tally.finish(source)
+    for writer in set(writer_of.values()):
+        writer.flush()
+    return tally

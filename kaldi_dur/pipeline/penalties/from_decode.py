@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kaldi_dur.corpus.references import References
-from kaldi_dur.corpus.tally import Tally
-from kaldi_dur.errors import InputError, UtteranceError
+from kaldi_dur.costs.neighbours import read_utterances
+from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import Candidates, Entry
 from kaldi_dur.evaluation.grid import Point
@@ -19,13 +19,13 @@ from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.model import LearnedPenalties
 from kaldi_dur.pipeline.penalties.collecting import (
     ShardWriter,
-    arcs_that_matter,
+    collect,
     is_sampled,
     sampled_keys,
     transcribed_keys,
 )
 from kaldi_dur.pipeline.penalties.mmi import (
-    TRAINING_STRENGTHS,
+    TRAINING_L2,
     Shards,
     learn_penalties,
     penalty_features,
@@ -60,18 +60,12 @@ class TranscribedDecode:
 
     def shards(self, model: DurationModel, with_durations: bool, folder: Path) -> Shards:
         features = penalty_features(model, with_durations)
-        references, lmwt = self.references, self.first_pass.lmwt
-        writer = ShardWriter(folder / "shard", model, features, self.system, references, lmwt)
-        tally, lattices = Tally("not learned from"), read_decode_dir(self.source, references.lang)
-        for file, key, lattice in progress(lattices, str(self.source)):
-            if key in self.keys:
-                kept = arcs_that_matter(references, key, lattice, self.first_pass)
-                try:
-                    tally.succeed(file, key, writer.add(key, kept) if kept else None)
-                except UtteranceError as error:
-                    tally.fail(file, key, error)
-        tally.finish(self.source)
-        writer.flush()
+        writer = ShardWriter(
+            folder / "shard", model, features, self.system, self.references, self.first_pass
+        )
+        utterances = read_utterances(self.source, self.references.lang, None)
+        writers = dict.fromkeys(self.keys, writer)
+        tally = collect(progress(utterances, str(self.source)), writers, self.source)
         if not writer.files:
             raise InputError(
                 f"{self.source}: no lattice has a path worse than its best to learn from"
@@ -83,4 +77,4 @@ class TranscribedDecode:
         with tempfile.TemporaryDirectory(prefix="kaldi-dur-train.") as folder:
             shards = self.shards(model, with_durations, Path(folder))
             features = penalty_features(model, with_durations)
-            return learn_penalties(shards, features, self.first_pass, TRAINING_STRENGTHS)
+            return learn_penalties(shards, features, self.first_pass, TRAINING_L2)

@@ -1,4 +1,4 @@
-"""Finding the penalties that make the least-error paths win, one shard in memory at a time."""
+"""Finding the penalties that make the oracle paths win, one shard in memory at a time."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _CURVATURE_SHARDS = 4
 _PINNED = 1e9
 
 
-class Strengths(NamedTuple):
+class L2(NamedTuple):
     """The factors of the squared penalties in the objective."""
 
     phones: float
@@ -43,7 +43,7 @@ class Strengths(NamedTuple):
     come close enough to be learned from."""
 
 
-TRAINING_STRENGTHS = Strengths(phones=25.0, words=5.0)
+TRAINING_L2 = L2(phones=25.0, words=5.0)
 
 
 def penalty_features(model: DurationModel, with_durations: bool) -> PenaltyFeatures:
@@ -111,12 +111,12 @@ class PenaltyObjective:
     each column. Those changes are thrown away: they keep the penalties from learning what tuning
     will set anyway. All are scaled so that the objective curves alike along them."""
 
-    def __init__(self, shards: Shards, first_pass: Point, strengths: Strengths) -> None:
-        self.shards, self.strengths = shards, strengths
+    def __init__(self, shards: Shards, first_pass: Point, l2: L2) -> None:
+        self.shards, self.l2 = shards, l2
         self.start = first_pass_weights(shards[0].names, first_pass)
         self.precisions = precisions(shards[0].names, first_pass)
-        if strengths.first_pass is not None:
-            self.start *= strengths.first_pass
+        if l2.first_pass is not None:
+            self.start *= l2.first_pass
             self.precisions[np.isin(shards[0].names, [GRAPH, ACOUSTIC])] *= _PINNED
         phones, words, hessians = [], [], []
         for index, shard in enumerate(shards):
@@ -127,8 +127,8 @@ class PenaltyObjective:
             if index % (1 + len(shards) // (2 * _CURVATURE_SHARDS)) == 0:
                 hessians.append(shard.lattices.curvature(costs, shard.columns))
         self.phones, self.words = _Vocabulary.of(phones), _Vocabulary.of(words)
-        self.phone_steps = 1 / np.sqrt(strengths.phones + self.phones.curvature)
-        self.word_steps = 1 / np.sqrt(strengths.words + self.words.curvature)
+        self.phone_steps = 1 / np.sqrt(l2.phones + self.phones.curvature)
+        self.word_steps = 1 / np.sqrt(l2.words + self.words.curvature)
         hessian = len(shards) * np.mean(hessians, axis=0) + np.diag(self.precisions)
         self.column_steps = whitening(hessian)
         self.size = len(self.phone_steps) + len(self.word_steps) + len(self.start)
@@ -141,7 +141,7 @@ class PenaltyObjective:
         phones, words, changes = self.unscaled(point)
         # The last entry stands for every key that is left out.
         phones, words = np.append(phones, 0.0), np.append(words, 0.0)
-        by_phone, by_word = self.strengths.phones * phones, self.strengths.words * words
+        by_phone, by_word = self.l2.phones * phones, self.l2.words * words
         by_column = self.precisions * changes
         total = (by_phone @ phones + by_word @ words + by_column @ changes) / 2
         for index, shard in enumerate(self.shards):
@@ -163,10 +163,10 @@ class PenaltyObjective:
 
 
 def learn_penalties(
-    shards: Shards, features: PenaltyFeatures, first_pass: Point, strengths: Strengths
+    shards: Shards, features: PenaltyFeatures, first_pass: Point, l2: L2
 ) -> LearnedPenalties:
     if not len(shards):
         return LearnedPenalties(features, NO_VALUES, NO_VALUES)
-    objective = PenaltyObjective(shards, first_pass, strengths)
+    objective = PenaltyObjective(shards, first_pass, l2)
     phones, words, _ = objective.unscaled(minimise(objective, objective.size, _ITERATIONS))
     return LearnedPenalties(features, objective.phones.table(phones), objective.words.table(words))

@@ -6,34 +6,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kaldi_dur.costs.cost import Feature, Kind
+from kaldi_dur.costs.registry import registered_costs, registered_features
 from kaldi_dur.evaluation.candidates import ACOUSTIC, WORD_PENALTY
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.pipeline.penalties.shards import GRAPH
 from kaldi_dur.util.arrays import Doubles
 
-# The standard deviation of a Gaussian prior on each weight, in units of graph cost. A weight stays
-# near its start until enough errors speak against that.
-_SPREADS = {
-    GRAPH: 2.0,
-    WORD_PENALTY: 10.0,
-    "dur_scale": 0.3,
-    "phone_penalty": 0.3,
-    "frame_penalty": 0.012,
-    "pause_penalty": 0.35,
-    "prior_scale": 0.06,
-    "transition_scale": 0.03,
-    "pronunciation_scale": 0.4,
-    "learned_scale": 0.5,
-    "background_scale": 0.5,
-    "variants": 0.2,
-    "syllables": 0.12,
-    "one_phone": 0.2,
-    "two_phones": 0.2,
-    "log_phones": 0.2,
-    "tempo": 0.25,
-    "tempo_squared": 0.2,
-}
-_USUAL_SPREAD = 0.07
+_GRAPH_PRIOR = 2.0
+# Only a graph can hold this one, so it is no registered cost.
+_GRAPH_FEATURES = {"self_loop_scale": Feature(0.5, "timing")}
+
+
+def _features(names: Sequence[str]) -> list[Feature]:
+    known = registered_features() | _GRAPH_FEATURES
+    return [known.get(name, Feature()) for name in names]
+
+
+def columns_of_kind(names: Sequence[str], kind: Kind) -> list[str]:
+    return [name for name, each in zip(names, _features(names), strict=True) if each.kind == kind]
+
+
+def optional_groups(names: Sequence[str]) -> list[list[str]]:
+    """The columns of each cost of words. Unlike timing, these may be of no use to a recogniser."""
+    costs = (cost for cost in registered_costs().values() if cost.kind == "words")
+    groups = ([name for name in (cost.name, *cost.features) if name in names] for cost in costs)
+    return [group for group in groups if group]
 
 
 def first_pass_weights(names: Sequence[str], first_pass: Point) -> Doubles:
@@ -43,5 +41,6 @@ def first_pass_weights(names: Sequence[str], first_pass: Point) -> Doubles:
 
 def precisions(names: Sequence[str], first_pass: Point) -> Doubles:
     """The inverse of each weight's prior variance."""
-    spreads = _SPREADS | {ACOUSTIC: _SPREADS[GRAPH] / first_pass.lmwt}
-    return np.array([spreads.get(name, _USUAL_SPREAD) for name in names]) ** -2
+    priors = dict(zip(names, (each.prior for each in _features(names)), strict=True))
+    priors |= {GRAPH: _GRAPH_PRIOR, ACOUSTIC: _GRAPH_PRIOR / first_pass.lmwt}
+    return np.array([priors[name] for name in names]) ** -2

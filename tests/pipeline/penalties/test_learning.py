@@ -8,14 +8,16 @@ import pytest
 from kaldi_dur import TrainingOptions, WordFilter, train
 from kaldi_dur.corpus.aligned import read_corpus
 from kaldi_dur.corpus.references import References
+from kaldi_dur.costs.compiled import CompiledCost
+from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.evaluation.arc_errors import least_errors
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.kaldi.exp.folders import decode_system, read_decode_dir
 from kaldi_dur.kaldi.lang.folder import Lang
-from kaldi_dur.pipeline.fit.features import keyed_traits, summed_penalties
+from kaldi_dur.pipeline.fit.features import keyed_features, summed_penalties
 from kaldi_dur.pipeline.penalties import collecting, mmi
 from kaldi_dur.pipeline.penalties.from_decode import TranscribedDecode
-from kaldi_dur.pipeline.penalties.mmi import TRAINING_STRENGTHS, PenaltyObjective
+from kaldi_dur.pipeline.penalties.mmi import TRAINING_L2, PenaltyObjective
 from kaldi_dur.pipeline.penalties.shards import Shard
 
 
@@ -27,7 +29,7 @@ def decode_of(toy, part, word_filter=None):
 
 def test_the_objectives_gradients_match_finite_differences(toy, trained, tmp_path):
     shards = decode_of(toy, "dev").shards(trained(), True, tmp_path)
-    objective = PenaltyObjective(shards, Point(10, 0), TRAINING_STRENGTHS)
+    objective = PenaltyObjective(shards, Point(10, 0), TRAINING_L2)
     lattices, rng = shards[0].lattices, np.random.default_rng(0)
     for function, size in ((objective, objective.size), (lattices.risk, len(lattices.least_error))):
         point, direction = rng.normal(0, 0.1, (2, size))
@@ -45,20 +47,28 @@ def test_many_shards_on_disk_give_the_penalties_of_one_in_memory(toy, trained, m
     assert np.linalg.norm(split[whole.keys] - whole.values) < 0.05 * np.linalg.norm(whole.values)
 
 
-def test_a_shard_costs_what_rescoring_does_and_sums_of_traits_are_exact(toy, trained, tmp_path):
+def test_a_shard_costs_what_rescoring_does_and_sums_of_features_are_exact(toy, trained, tmp_path):
     model, decode = trained(), decode_of(toy, "dev")
     lang, features = decode.references.lang, mmi.penalty_features(model, False)
-    parts = keyed_traits(lang, read_corpus(lang, toy.ali), model.phones, features)
+    parts = keyed_features(lang, read_corpus(lang, toy.ali), model.phones, features)
     parts["learned"] = decode.penalties(model, False)
     weights = dict(zip(parts, np.random.default_rng(0).normal(size=len(parts)), strict=True))
     summed = summed_penalties(parts, weights)
     writer = collecting.ShardWriter(
-        tmp_path / "shard", model, features, decode.system, decode.references, 10
+        tmp_path / "shard",
+        model,
+        features,
+        decode.system,
+        decode.references,
+        Point(10, 0),
+        is_held_out=True,
     )
     expander, expected = model.expander(lang, decode.system, 10, model.spec | features.spec), []
     for _, key, lattice in read_decode_dir(toy.decode("dev"), lang):
-        writer.add(key, lattice)
-        expected.append(summed.arc_costs(expander(lattice))["learned_scale"])
+        writer.add(Utterance(key, lattice))
+        expected.append(
+            CompiledCost.of_terms(summed.terms(expander.spec)).arc_costs(expander(lattice))
+        )
     writer.flush()
     shard = Shard.load(writer.files[0])
     found = sum(weights[name] * shard.costs_of(part) for name, part in parts.items())

@@ -1,0 +1,1 @@
+"""The costs. Every file here is imported, and registers those that it defines."""

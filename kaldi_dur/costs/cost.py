@@ -1,0 +1,140 @@
+"""What a cost is. Each one is a registered subclass of `Cost`, in a file of `catalogue/`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from kaldi_dur.files.storage import State, require
+from kaldi_dur.lattice.contexts import ContextSpec
+from kaldi_dur.util.arrays import AnyArray, Doubles, PathLike
+
+if TYPE_CHECKING:
+    from kaldi_dur.corpus.aligned import Corpus
+    from kaldi_dur.costs.compiled import CompiledCost
+    from kaldi_dur.costs.utterance import Utterance
+    from kaldi_dur.kaldi.exp.transition_model import TransitionModel
+    from kaldi_dur.kaldi.lang.folder import Lang
+    from kaldi_dur.lattice.automata import WordAutomaton
+    from kaldi_dur.lattice.expansion import Expansion
+    from kaldi_dur.models.model import DurationModel
+
+Kind = Literal["timing", "words", "penalties"]
+"""The part of the gain that a cost is credited to."""
+USUAL_PRIOR = 0.07
+FEATURE_WEIGHTS = "feature_weights"
+"""Where `fit` leaves the weights of a cost's features, in its state."""
+
+
+class Feature(NamedTuple):
+    """A column that `fit` gives a weight."""
+
+    prior: float = USUAL_PRIOR
+    """The standard deviation of a Gaussian prior on the weight. The weight stays near 0 until
+    enough errors speak against that."""
+    kind: Kind = "penalties"
+
+
+class Setting(NamedTuple):
+    """A model, and the recogniser whose lattices it is used on."""
+
+    model: DurationModel
+    lang: Lang
+    transitions: TransitionModel
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrainingSpeech:
+    """What one fold of `fit` may learn from."""
+
+    lang: Lang
+    model: DurationModel
+    """The fold's duration model."""
+    corpus: Corpus
+    transcripts: Sequence[Sequence[str]]
+    held_out_transcripts: Sequence[Sequence[str]]
+    """Those that the fold will be judged on, only so that other text can be cleared of them."""
+    ignored_words: frozenset[str]
+    by_characters: bool
+    domain_text: PathLike | None
+
+
+class Cost:
+    """Something that rescoring adds to graph costs, times its weight.
+
+    A subclass gives its value on each arc in one of three ways: `arc_costs`, in Python;
+    `automaton`, if it needs earlier words; or `compiled`, which is the fastest.
+    """
+
+    name: ClassVar[str]
+    """That of its weight: `dur_scale` is the flag `--dur-scale`."""
+    help: ClassVar[str]
+    default_weight: ClassVar[float] = 0.0
+    """For a model that has no weights of its own."""
+    prior: ClassVar[float] = USUAL_PRIOR
+    kind: ClassVar[Kind] = "penalties"
+    features: ClassVar[Mapping[str, Feature]] = {}
+    """If the cost is a weighted sum of several. Their names must differ from all others."""
+    title: ClassVar[str | None] = None
+    """What `info` calls it, if not by its name."""
+
+    spec = ContextSpec()
+    """The phones in context, and the whole words, that it needs in an expansion."""
+    depends_on_speaker: ClassVar[bool] = False
+    """Whether it changes with a model that is adapted to the speaker."""
+    needs_neighbours: ClassVar[bool] = False
+    """Whether it reads `Utterance.neighbours`."""
+
+    def __init__(self, setting: Setting) -> None:
+        """A subclass checks its stored `state` here, with `require`."""
+        self.model, self.lang, self.transitions = setting
+        self.state: State = self.model.costs.get(self.name, {})
+        self._feature_weights = None
+        if (stored := self.state.get(FEATURE_WEIGHTS)) is not None:
+            require(stored.keys() <= self.features.keys(), "it has an unknown feature")
+            self._feature_weights = np.array([float(stored.get(f, 0)) for f in self.features])
+
+    @classmethod
+    def is_in(cls, model: DurationModel) -> bool:
+        return cls.name in model.costs
+
+    @classmethod
+    def learn(cls, speech: TrainingSpeech) -> State | None:
+        """The state for the model file to keep: numbers, strings and arrays. None if there is
+        nothing to learn."""
+        return None
+
+    @property
+    def columns(self) -> Sequence[str]:
+        """What it gives a value for: each feature until `fit` has weighed them, then their sum."""
+        is_unweighed = self.features and self.state and self._feature_weights is None
+        return list(self.features) if is_unweighed else [self.name]
+
+    def by_column(self, by_feature: AnyArray) -> AnyArray:
+        """`by_feature` has a row for each feature. Once they have weights, this is their sum."""
+        if self._feature_weights is None:
+            return by_feature
+        return np.einsum("f,f...->...", self._feature_weights, by_feature)
+
+    def arc_costs(self, utterance: Utterance, expansion: Expansion) -> Doubles:
+        """Its value on each arc of `expansion`; or a row of them for each of several `columns`."""
+        raise NotImplementedError
+
+    def automaton(self, utterance: Utterance) -> WordAutomaton | None:
+        """It is composed with the lattice before the phones are expanded."""
+        return None
+
+    def compiled(self, spec: ContextSpec) -> CompiledCost | None:
+        """For expansions whose contexts are those of `spec`."""
+        return None
+
+
+class BasicCost(Cost):
+    """A cost that every model has."""
+
+    @classmethod
+    def is_in(cls, model: DurationModel) -> bool:
+        return True

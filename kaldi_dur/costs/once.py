@@ -20,11 +20,11 @@ from kaldi_dur.costs.weights import Weights
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.expansion import Expansion
-from kaldi_dur.lattice.search import Graphs, state_times
+from kaldi_dur.lattice.search import DEFAULT_LMWT, Graphs, state_times
 from kaldi_dur.models.model import DurationModel
-from kaldi_dur.models.penalties.keyed import mixed, sequence_keys
+from kaldi_dur.models.penalties.keyed import mixed
 from kaldi_dur.recogniser.export_mark import find_export
-from kaldi_dur.util.arrays import Doubles, PathLike
+from kaldi_dur.util.arrays import AnyArray, Doubles, PathLike
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,9 @@ _LEAST_DIFFERENCE = 0.03
 _FEWEST_MATCHES = 3
 # Under one trial in a hundred matches by chance.
 _LEAST_SHARE = 0.06
-_ENOUGH_TRIALS = 60
+_ENOUGH_TRIALS = 40
+# In a rescored lattice about half match, so this many with none make it a first pass.
+_ENOUGH_MISSES = 10
 _REMEMBERED_LATTICES = 20
 _RECHECK_EVERY = 100
 
@@ -53,33 +55,48 @@ class Twins(NamedTuple):
         return False if self.trials >= _ENOUGH_TRIALS else None
 
 
-def _against_rivals(lattice: Lattice, costs: Doubles) -> Doubles:
-    """For each arc, the mean cost of the ways on through it, less that of all from its state.
+def _as_choices(lattice: Lattice, columns: Doubles) -> Doubles:
+    """Each column's total along an arc and the best way on, less that along the best way on from
+    the arc's own state. This stays the same when costs slide along the paths."""
+    slack = Graphs.of([lattice]).slack(lattice.costs(DEFAULT_LMWT))
+    order = np.lexsort((slack, lattice.src))
+    best_arc = order[np.searchsorted(lattice.src[order], np.arange(lattice.sink))]
+    reached = np.append(lattice.dst[best_arc], lattice.sink)
+    to_go = np.pad(columns[:, best_arc], ((0, 0), (0, 1)))
+    # Each round doubles the number of arcs that are summed.
+    for _ in range(lattice.sink.bit_length()):
+        to_go, reached = to_go + to_go[:, reached], reached[reached]
+    return columns + to_go[:, lattice.dst] - to_go[:, lattice.src]
 
-    This stays the same when costs slide along the paths, as they do in word alignment.
-    """
-    found = Graphs.of([lattice]).expectations(np.zeros(lattice.num_arcs), costs)
-    share = found.posterior + 1e-300
-    mean = np.bincount(lattice.src, share * found.mean_through) / np.bincount(lattice.src, share)
-    return found.mean_through - mean[lattice.src]
+
+def _compared(keys: AnyArray, held: Doubles, charged: Doubles) -> Twins:
+    """Arcs with the same key, other than 0, are twins."""
+    order = np.argsort(keys, kind="stable")
+    are_twins = (np.diff(keys[order]) == 0) & (keys[order][1:] != 0)
+    shown, expected = (np.diff(costs[order])[are_twins] for costs in (held, charged))
+    is_trial = np.abs(expected) > _LEAST_DIFFERENCE
+    is_match = is_trial & (np.abs(shown - expected) < _TOLERANCE)
+    distinct = (np.unique(np.abs(expected[kept]).round(3)) for kept in (is_trial, is_match))
+    return Twins(*map(len, distinct))
+
+
+def _hashes(numbers: AnyArray) -> Doubles:
+    """Small enough that their sums are exact."""
+    return (mixed(mixed(numbers, 0), 0) >> 40).astype(np.float64)
 
 
 def find_twins(expansion: Expansion, costed: Lattice) -> Twins:
     """`costed` is `expansion` with the model's costs added."""
     held = expansion.lattice.graph_cost[expansion.origin].astype(np.float64)
     charged = costed.graph_cost - held
-    keys = mixed(mixed(sequence_keys(costed.tids), costed.word), state_times(costed)[costed.src])
-    order = np.argsort(keys, kind="stable")
-    are_twins = np.diff(keys[order]) == 0
-    first, second = order[:-1][are_twins], order[1:][are_twins]
-    found = []
-    for costs in ((held, charged), (_against_rivals(costed, each) for each in (held, charged))):
-        shown, expected = (each[first] - each[second] for each in costs)
-        is_trial = np.abs(expected) > _LEAST_DIFFERENCE
-        is_match = is_trial & (np.abs(shown - expected) < _TOLERANCE)
-        distinct = (np.unique(np.abs(expected[kept]).round(3)) for kept in (is_trial, is_match))
-        found.append(Twins(*map(len, distinct)))
-    return max(found, key=lambda twins: (twins.matches, twins.trials))
+    tids = costed.tids
+    content = tids.sum_of(_hashes(np.arange(tids.values.max() + 1))) + _hashes(costed.word)
+    times = state_times(costed)[costed.src]
+    of_arcs = _compared(mixed(mixed(content, 0), times), held, charged)
+    # Word alignment moves costs to other arcs, so the choices between paths are compared too.
+    choices = _as_choices(costed, np.array([content, held, charged]))
+    of_choices = _compared(*(choices * np.sign(choices[0])))
+    return max(of_arcs, of_choices, key=lambda twins: (twins.matches, -twins.trials))
 
 
 class CostsOnce:
@@ -103,6 +120,7 @@ class CostsOnce:
         self._recent: deque[Twins] = deque(maxlen=_REMEMBERED_LATTICES)
         self._verdict: bool | None = None
         self._count = 0
+        self._has_seen_mark = False
         self._has_spoken = False
 
     @classmethod
@@ -131,19 +149,23 @@ class CostsOnce:
 
     @property
     def is_settled(self) -> bool:
-        return self._stated is not None or self._verdict is not None
+        return self._stated is not None or self._verdict is not None or self._has_seen_mark
 
     @property
     def holds_costs(self) -> bool:
         """Of the lattices so far, on the whole."""
         if self._stated is not None:
             return self._stated
+        return self._has_seen_mark or self._unmarked_hold_costs
+
+    @property
+    def _unmarked_hold_costs(self) -> bool:
         return self._reason is not None if self._verdict is None else self._verdict
 
     def by_mark(self, lattice: Lattice) -> bool:
         """Whether that is known without a look at its costs."""
         if self._stated is None and lattice.is_rescored:
-            self._verdict = True
+            self._has_seen_mark = True
             self._say("they are marked as rescored")
             return True
         if self._stated and self._reason:
@@ -165,7 +187,8 @@ class CostsOnce:
             self._recent.append(own)
             overall = Twins(*map(sum, zip(*list(self._recent), strict=True))).verdict
             self._verdict = self._verdict if overall is None else overall
-        holds = self.holds_costs if own.verdict is None else own.verdict
+        holds = self._unmarked_hold_costs if own.verdict is None else own.verdict
+        holds &= own.matches > 0 or own.trials < _ENOUGH_MISSES
         if holds:
             is_shown = own.verdict or self._verdict
             self._say("their graph costs show it" if is_shown else str(self._reason), False)

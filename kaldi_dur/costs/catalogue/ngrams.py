@@ -177,7 +177,7 @@ def _warn_if_it_knows_transcripts(
     orders, states = ngram.trie.orders(), np.arange(len(tokens) + 1, dtype=np.int32)
     is_longest = (orders == orders.max()) & (orders > 1)
     automaton = NgramAutomaton(ngram.trie, is_longest.astype(np.float64))
-    found = automaton.compose(states[:-1], states[1:], tokens, len(tokens))
+    found = automaton.compose(states[:-1], states[1:], tokens, len(tokens)) if words else None
     ordinary = len(tokens) - int(orders.max()) * len(speech.transcripts)
     if found and found.costs.sum() > 0.9 * max(ordinary, 1):
         log.warning(

@@ -55,6 +55,7 @@ def learn_ratings(
 ) -> Scorer:
     """Learn to predict the `utterance number` lines of the file `ratings` from timing.
 
+    A line may name a recording of the source's `segments`, to rate all its utterances.
     The scorer's `agreement` is measured on speakers held out in folds. With a `model`, it uses
     that model's measures too, and then needs it to rate. `about` describes it to its users.
     `lang`, `source`, `min_pause`, `text`, `utt2spk`, `phone_classes`, `lmwt`, `mdl` and
@@ -71,7 +72,7 @@ def learn_ratings(
         mdl=mdl,
         frame_shift=frame_shift,
     )
-    rated = read_ratings(ratings, speech.utterances, source)
+    rated = read_ratings(ratings, speech)
     if short := [key for key in rated if len(speech.utterances[key]) < LEAST_SOUNDS]:
         log.warning("%d utterances, such as %s, are too short to learn from", len(short), short[0])
     for key in short:

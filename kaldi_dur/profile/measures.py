@@ -119,7 +119,7 @@ def _pauses(speech: Speech, is_pause: Bools) -> Measures:
     pauses, silent = speech.silence[is_pause], float(speech.silence.sum())
     # A pause's place is the share of its utterance's sounds that come before it.
     edges = np.append(np.flatnonzero(speech.starts_utterance), len(speech))
-    places = np.flatnonzero(is_pause)
+    places = np.flatnonzero(is_pause & ~speech.starts_utterance)
     owner = np.searchsorted(edges, places, side="right") - 1
     thirds = 3 * (places - edges[owner]) // (edges[owner + 1] - edges[owner])
     early, middle, late = np.bincount(thirds, minlength=3).tolist()

@@ -10,6 +10,7 @@ from collections.abc import Collection
 from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.files.spreadsheet import cell_text
 from kaldi_dur.kaldi.io.textfile import read_lines, split_fields
+from kaldi_dur.profile.source import SpeechSource
 from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
@@ -28,8 +29,7 @@ def _cells(line: str, keys: Collection[str]) -> list[str]:
     return next(known, None) or next(rated, None) or split_fields(re.sub('[;,"]', " ", line))
 
 
-def read_ratings(path: PathLike, keys: Collection[str], source: PathLike) -> dict[str, float]:
-    """The ratings of those utterances of `source`, named by `keys`, that have one."""
+def _read_numbers(path: PathLike, keys: Collection[str]) -> dict[str, float]:
     ratings: dict[str, float] = {}
     lines: dict[str, int] = {}
     for number, line in read_lines(path):
@@ -53,16 +53,23 @@ def read_ratings(path: PathLike, keys: Collection[str], source: PathLike) -> dic
             ratings[key] = float(value.replace(",", "."))
     if not ratings:
         raise InputError(f"{path}: no line has an utterance and one number")
-    strangers = [key for key in ratings if key not in keys]
-    if len(strangers) == len(ratings):
-        raise MismatchError(
-            f"{path}: none of its ids, such as {strangers[0]}, is an utterance of {source}, "
-            f"such as {next(iter(keys))}"
-        )
-    if strangers:
+    return ratings
+
+
+def read_ratings(path: PathLike, source: SpeechSource) -> dict[str, float]:
+    """The rating of each utterance that has one: its own, or else its recording's."""
+    keys = {*source.utterances, *source.recordings.values()}
+    given = _read_numbers(path, keys)
+    if strangers := [key for key in given if key not in keys]:
+        if len(strangers) == len(given):
+            raise MismatchError(
+                f"{path}: none of its ids, such as {strangers[0]}, is an utterance of "
+                f"{source.path}, such as {next(iter(source.utterances))}"
+            )
         log.warning(
-            "%s: %d ids, such as %s, are not in %s", path, len(strangers), strangers[0], source
+            "%s: %d ids, such as %s, are not in %s", path, len(strangers), strangers[0], source.path
         )
-    if unrated := [key for key in keys if key not in ratings]:
+    names = {key: key if key in given else source.recordings.get(key) for key in source.utterances}
+    if unrated := [key for key, name in names.items() if name not in given]:
         log.warning("%s: %d utterances, such as %s, have no rating", path, len(unrated), unrated[0])
-    return {key: ratings[key] for key in keys if key in ratings}
+    return {key: given[name] for key, name in names.items() if name is not None and name in given}

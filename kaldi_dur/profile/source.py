@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import shlex
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +15,7 @@ from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.models.phones.listed import lang_or_phone_list
+from kaldi_dur.profile.cuts import own_segments, silences_at_cuts
 from kaldi_dur.profile.speech import Speech
 from kaldi_dur.rate.phone_kinds import PhoneKinds
 from kaldi_dur.rate.speakers import speakers_from_ids, stated_speakers
@@ -34,6 +37,8 @@ class SpeechSource:
     """Whether the words are a recogniser's, and not a transcript's."""
     utterances: Mapping[str, Speech]
     stated_speakers: Mapping[str, str] | None
+    recordings: Mapping[str, str]
+    """Of each utterance, if the folder has `segments`."""
 
     @lazy
     def speakers(self) -> Mapping[str, str]:
@@ -75,17 +80,28 @@ def read_speech(
     timed = list(timed_utterances(lang, model, source, unit=unit, text=text, **options))
     if not timed:
         raise InputError(f"{source}: no utterances")
-    kinds = PhoneKinds.find(lang, model, [each.segmentation for each in timed], phone_classes)
-    utterances = {each.key: Speech.of(each, kinds) for each in timed}
-    if len(utterances) < len(timed):
-        keys = [each.key for each in timed]
-        repeated = next(key for key in keys if keys.count(key) > 1)
+    found = {each.key: each.segmentation for each in timed}
+    if len(found) < len(timed):
+        ((repeated, _),) = Counter(each.key for each in timed).most_common(1)
         raise InputError(f"{source}: two utterances are named {repeated}")
+    kinds = PhoneKinds.find(lang, model, list(found.values()), phone_classes)
+    speakers = stated_speakers(source, {key: each.speaker for key, each in found.items()}, utt2spk)
+    at_cuts = {}
+    if segments := own_segments(source):
+        silences = {key: kinds.sounds(each)[1] for key, each in found.items()}
+        at_cuts = silences_at_cuts(segments, silences, speakers or {})
+    utterances = {each.key: Speech.of(each, kinds, at_cuts.get(each.key, 0.0)) for each in timed}
     _warn_of_gaps(source, utterances, kinds)
-    own_speakers = {each.key: each.segmentation.speaker for each in timed}
-    speakers = stated_speakers(source, own_speakers, utt2spk)
-    frame_shift = timed[0].segmentation.frame_shift
-    return SpeechSource(source, lang, model, frame_shift, is_recognised, utterances, speakers)
+    return SpeechSource(
+        path=source,
+        lang=lang,
+        model=model,
+        frame_shift=timed[0].segmentation.frame_shift,
+        is_recognised=is_recognised,
+        utterances=utterances,
+        stated_speakers=speakers,
+        recordings={segment.utterance: segment.recording for segment in segments},
+    )
 
 
 def _warn_of_gaps(source: PathLike, utterances: Mapping[str, Speech], kinds: PhoneKinds) -> None:
@@ -97,9 +113,9 @@ def _warn_of_gaps(source: PathLike, utterances: Mapping[str, Speech], kinds: Pho
     if kinds.guessed_vowels is not None:
         log.warning(
             "%s: its vowels are not known, so the measures of syllables and rhythm are empty; "
-            "pass --phone-classes a file with a line such as this guess: vowel %s",
+            "name them, as in this guess: --phone-classes %s",
             source,
-            kinds.guessed_vowels,
+            shlex.quote(f"vowels={','.join(kinds.guessed_vowels)}"),
         )
     if any(len(speech) and speech.starts_word is None for speech in utterances.values()):
         log.warning(

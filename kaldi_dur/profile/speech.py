@@ -12,7 +12,7 @@ from kaldi_dur.ctm.timing import PhoneScores
 from kaldi_dur.ctm.units import TimedUtterance
 from kaldi_dur.kaldi.lang.word_check import marked_words
 from kaldi_dur.rate.phone_kinds import PhoneKinds
-from kaldi_dur.util.arrays import AnyArray, Bools, Doubles, Ints
+from kaldi_dur.util.arrays import AnyArray, Bools, Doubles, Ints, Seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Speech:
     phone: Ints
     duration: Doubles
     silence: Doubles
-    """Before the sound; 0 for the first of an utterance."""
+    """Before the sound. The first of an utterance has none, unless a cut fell in a pause."""
     starts_utterance: Bools
     starts_stretch: Bools
     """Whether the sound does not directly follow another speech sound."""
@@ -38,7 +38,9 @@ class Speech:
     """NaN for a sound that its utterance cuts short."""
 
     @classmethod
-    def of(cls, utterance: TimedUtterance, kinds: PhoneKinds) -> Speech:
+    def of(
+        cls, utterance: TimedUtterance, kinds: PhoneKinds, first_silence: Seconds = 0.0
+    ) -> Speech:
         found = utterance.segmentation
         places, silences = kinds.sounds(found)
         phones, is_first = found.sequence.phones[places], np.arange(len(places)) == 0
@@ -56,7 +58,7 @@ class Speech:
         return cls(
             phone=phones,
             duration=found.durations[places],
-            silence=np.where(is_first, 0.0, silences[:-1]),
+            silence=np.where(is_first, first_silence, silences[:-1]),
             starts_utterance=is_first,
             starts_stretch=np.diff(places, prepend=-2) > 1,
             is_vowel=kinds.vowel[phones] if kinds.guessed_vowels is None else None,
@@ -99,7 +101,8 @@ class Speech:
             for name, column in vars(self).items()
         }
         piece = Speech(**columns)  # type: ignore[arg-type]
-        piece.silence[0], piece.starts_utterance[0], piece.starts_stretch[0] = 0, True, True
+        if first:
+            piece.silence[0], piece.starts_utterance[0], piece.starts_stretch[0] = 0, True, True
         return piece
 
 

@@ -50,7 +50,7 @@ def timing_profile(
         text: The transcripts of alignments.
         utt2spk: The speakers. By default they come from the source's own `utt2spk`, from
             TextGrids' tiers or folders, or else from the start of each id.
-        phone_classes: A file whose class `vowel` names the vowels, as in training.
+        phone_classes: The vowels, as in training: `vowels=a,e,i`, or a file of classes.
         lmwt: The LM weight: by default that of a rescored folder or of the model, else 10.
         mdl: The acoustic model, if it is not the folder's.
         frame_shift: Seconds a frame, if the folder does not say.

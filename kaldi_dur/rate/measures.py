@@ -112,8 +112,8 @@ class _Counter:
         if kinds.guessed_vowels is not None:
             log.warning(
                 "syllables are counted by these phones, which were guessed to be the vowels: %s; "
-                "pass --phone-classes to name them",
-                kinds.guessed_vowels,
+                "name them as in --phone-classes vowels=a,e,i",
+                " ".join(kinds.guessed_vowels),
             )
 
     def __call__(self, spoken: _Spoken | None) -> SpeechMeasures:
@@ -168,7 +168,7 @@ def speech_measures(
 
     `min_pause` is the shortest silence that is a pause, in seconds. `text` holds the transcripts
     of alignments whose phones do not mark words. `model` may be None, which leaves out its rate.
-    `phone_classes` is a file whose class `vowel` names the syllables' nuclei, as in training.
+    `phone_classes` names the vowels, as in training: `vowels=a,e,i`, or a file of classes.
     `lang`, `method`, `lmwt`, `job`, `mdl`, `frame_shift` and `utt2spk` are as in `speaking_rates`.
     """
     model = None if model is None else as_model(model)

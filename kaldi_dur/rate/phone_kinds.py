@@ -23,7 +23,7 @@ class PhoneKinds:
     speech: Bools
     vowel: Bools
     silence: Bools
-    guessed_vowels: str | None
+    guessed_vowels: Sequence[str] | None
     """The vowels' names, if nothing but their neighbours showed them to be vowels."""
 
     @classmethod
@@ -51,9 +51,8 @@ class PhoneKinds:
         silence = np.zeros(len(phones), bool)
         silence[[p for p in lang.silence_phones if lang.base_name(p) == pause]] = True
         guessed = None
-        # Only classes that were derived from the data have this one.
-        if "neighbours-1" in phones.groups["classes"]:
-            guessed = " ".join(sorted({lang.base_name(p) for p in lang.phones if vowel[p]}))
+        if phones.vowels_are_guessed:
+            guessed = sorted({lang.base_name(p) for p in lang.phones if vowel[p]})
         return cls(phones.having(PhoneFlag.SCORED), vowel, silence, guessed)
 
     def sounds(self, utterance: Segmentation) -> tuple[Offsets, Doubles]:

@@ -5,6 +5,7 @@ import pytest
 
 from kaldi_dur.files.spreadsheet import cell_text, text_cell
 from kaldi_dur.rate.measures import speech_measures
+from tests.profile.speaking import write_textgrid
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
 
 HEADER = (
@@ -106,3 +107,29 @@ def test_merged_jobs_are_one_run(spoken, cli, tmp_path, measures):
 def test_a_cell_stays_text_and_can_be_read_back(text):
     assert text_cell(text)[0] not in '=+-@"'
     assert cell_text(text_cell(text)) == text
+
+
+@pytest.mark.parametrize("model", ["model", "-"])
+def test_the_vowels_can_be_named(spoken, cli, tmp_path, model):
+    write_lines(tmp_path / "classes", ["vowel a"])
+    source = (spoken.lang, model if model == "-" else spoken.root / model, spoken.ali)
+    result = cli("speaking-rate", "--measures", "--phone-classes", tmp_path / "classes", *source)
+    assert [row[3] for row in table(result)] == ["syllables", "3", "0", "0"]
+    assert "guessed" not in result.err
+
+
+def test_transcripts_are_never_ignored_in_silence(toy, tree_file, cli):
+    arguments = ("--text", toy.text("test"), toy.lang, tree_file, toy.decode("test"))
+    assert "hold their own words" in cli.refuses("speaking-rate", "--measures", *arguments)
+    assert "serve only --measures" in cli("speaking-rate", *arguments).err
+
+
+def test_folders_of_textgrids_are_the_speakers(tree_file, toy, cli, tmp_path):
+    for name, count in (("Ann/1", 1), ("Ann/2", 2), ("bob/1", 4)):
+        write_textgrid(tmp_path / f"{name}.TextGrid", [("ka", [10, 10])] * count)
+    rows = table(cli("speaking-rate", "--measures", "--per-speaker", "-", "-", tmp_path))
+    assert [(row[0], row[2]) for row in rows[1:]] == [("Ann", "3"), ("bob", "4")]
+    command = ("speaking-rate", "--per-speaker", toy.lang, tree_file)
+    assert cli(*command, tmp_path).out.split()[::2] == ["Ann", "bob"]
+    assert "needs --utt2spk" in cli.refuses(*command, tmp_path / "Ann")
+    assert "needs --utt2spk" in cli.refuses(*command, toy.ali)

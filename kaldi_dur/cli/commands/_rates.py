@@ -33,7 +33,7 @@ def add_counting(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--phone-classes",
         metavar="FILE",
-        help="a file with a line 'vowel a e i ...', or a shipped set such as 'arpabet' "
+        help="the vowels: 'vowels=a,e,i', a file of classes, or a shipped set such as 'arpabet' "
         "(default: the model's vowels, else those that the phones' names show)",
     )
 

@@ -1,0 +1,45 @@
+"""Recordings that were cut into segments, as `transcribe` cuts long ones in their pauses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from kaldi_dur.kaldi.data.recordings import Segment, read_segments
+from kaldi_dur.util.arrays import Doubles, PathLike, Seconds
+
+# Segments this close touch, however their times were rounded.
+_TOUCHING: Seconds = 0.011
+
+
+def own_segments(source: PathLike) -> list[Segment]:
+    """Those that a folder lists, in order of time on each channel of each recording."""
+    path = Path(source, "segments")
+    segments = read_segments(path) if path.is_file() else ()
+    return sorted(segments, key=lambda each: (each.recording, each.channel or 0, each.start))
+
+
+def silences_at_cuts(
+    segments: list[Segment], silences: Mapping[str, Doubles], speakers: Mapping[str, str]
+) -> dict[str, Seconds]:
+    """For each segment that goes straight on from speech, the silence since that speech.
+
+    `silences` holds each utterance's, from before its first sound to after its last.
+    """
+    found: dict[str, Seconds] = {}
+    carried: Seconds | None = None
+    last_voice, last_end = None, 0.0
+    for segment in segments:
+        key = segment.utterance
+        voice = (segment.recording, segment.channel, speakers.get(key))
+        if key not in silences or voice != last_voice or abs(segment.start - last_end) > _TOUCHING:
+            carried = None
+        last_voice, last_end = voice, segment.end
+        own = silences[key].tolist() if key in silences else []
+        if carried is not None:
+            carried += own[0]
+        if len(own) > 1:
+            if carried is not None:
+                found[key] = carried
+            carried = own[-1]
+    return found

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from pathlib import Path
 
+from kaldi_dur.kaldi.data.datadir import data_file
 from kaldi_dur.kaldi.data.recordings import Segment, read_segments
 from kaldi_dur.util.arrays import Doubles, PathLike, Seconds
 
@@ -12,10 +13,10 @@ from kaldi_dur.util.arrays import Doubles, PathLike, Seconds
 _TOUCHING: Seconds = 0.011
 
 
-def own_segments(source: PathLike) -> list[Segment]:
-    """Those that a folder lists, in order of time on each channel of each recording."""
-    path = Path(source, "segments")
-    segments = read_segments(path) if path.is_file() else ()
+def find_segments(source: PathLike, given: PathLike | None) -> list[Segment]:
+    """Those `given`, or else the folder's own, in order of time on each recording's channels."""
+    path = Path(source, "segments") if given is None else data_file(given, "segments")
+    segments = read_segments(path) if given is not None or Path(path).is_file() else ()
     return sorted(segments, key=lambda each: (each.recording, each.channel or 0, each.start))
 
 

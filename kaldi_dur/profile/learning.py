@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.record import model_digest
 from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.lang.folder import Lang
@@ -52,14 +53,15 @@ def learn_ratings(
     lmwt: float | None = None,
     mdl: PathLike | None = None,
     frame_shift: Seconds | None = None,
+    options: RescoringOptions | None = None,
 ) -> Scorer:
     """Learn to predict the `utterance number` lines of the file `ratings` from timing.
 
     A line may name a recording of the source's `segments`, to rate all its utterances.
     The scorer's `agreement` is measured on speakers held out in folds. With a `model`, it uses
     that model's measures too, and then needs it to rate. `about` describes it to its users.
-    `lang`, `source`, `min_pause`, `text`, `utt2spk`, `phone_classes`, `lmwt`, `mdl` and
-    `frame_shift` are as in `timing_profile`.
+    `lang`, `source`, `min_pause`, `text`, `utt2spk`, `phone_classes`, `lmwt`, `mdl`,
+    `frame_shift` and `options` are as in `timing_profile`.
     """
     speech = read_speech(
         lang,
@@ -71,6 +73,7 @@ def learn_ratings(
         lmwt=lmwt,
         mdl=mdl,
         frame_shift=frame_shift,
+        options=options,
     )
     rated = read_ratings(ratings, speech)
     if short := [key for key in rated if len(speech.utterances[key]) < LEAST_SOUNDS]:

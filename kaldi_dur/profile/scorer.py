@@ -160,12 +160,13 @@ class Scorer:
                 f"{self.source} needs the duration model that it was learned with, and {given}"
             )
         speech = Speech.join(list(source.utterances.values()))
-        if speech.is_vowel is None and "syllables" in self.curves:
-            raise MismatchError(
-                f"{self.source} needs the vowels of {source.path}; pass --phone-classes"
-            )
-        if speech.starts_word is None and "word_spread" in self.curves:
-            raise MismatchError(f"{self.source} needs the words of {source.path}")
+        if speech.is_vowel is None or speech.starts_word is None:
+            pooled = measure(speech, self.min_pause)
+            if lacking := [name for name in self.curves if pooled[name] is None]:
+                unknown = "vowels" if speech.is_vowel is None else "words"
+                raise MismatchError(
+                    f"{self.source} needs the {unknown} of {source.path}, for {lacking[0]}"
+                )
         if source.is_recognised != self.is_from_lattices:
             log.warning(
                 "%s was learned from %s, unlike %s, so its ratings may agree less well",

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from kaldi_dur.corpus.segmented import holds_lattices
+from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.ctm.units import timed_utterances
 from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.models.phones.listed import lang_or_phone_list
-from kaldi_dur.profile.cuts import own_segments, silences_at_cuts
+from kaldi_dur.profile.cuts import find_segments, silences_at_cuts
 from kaldi_dur.profile.speech import Speech
 from kaldi_dur.rate.phone_kinds import PhoneKinds
 from kaldi_dur.rate.speakers import speakers_from_ids, stated_speakers
@@ -64,9 +65,10 @@ def read_speech(
     text: PathLike | None = None,
     utt2spk: PathLike | None = None,
     phone_classes: PathLike | None = None,
-    **options: Any,
+    options: RescoringOptions | None = None,
+    **others: Any,
 ) -> SpeechSource:
-    """With `spelled`, the words' spellings are needed. `options` go to `timed_utterances`.
+    """With `spelled`, the words' spellings are needed. `others` go to `timed_utterances`.
 
     `utt2spk` only names the speakers. A personal model would expect each speaker's own habits,
     which are what a profile is to show.
@@ -77,7 +79,8 @@ def read_speech(
     # Position marks show where words lie, with no need to load a lexicon.
     needs_lexicon = is_recognised and not lang.word_positions and bool(lang.pronunciations)
     unit = "word" if spelled or text is not None or needs_lexicon else "phone"
-    timed = list(timed_utterances(lang, model, source, unit=unit, text=text, **options))
+    others |= {"unit": unit, "text": text, "options": options}
+    timed = list(timed_utterances(lang, model, source, **others))
     if not timed:
         raise InputError(f"{source}: no utterances")
     found = {each.key: each.segmentation for each in timed}
@@ -87,7 +90,7 @@ def read_speech(
     kinds = PhoneKinds.find(lang, model, list(found.values()), phone_classes)
     speakers = stated_speakers(source, {key: each.speaker for key, each in found.items()}, utt2spk)
     at_cuts = {}
-    if segments := own_segments(source):
+    if segments := find_segments(source, options.segments if options else None):
         silences = {key: kinds.sounds(each)[1] for key, each in found.items()}
         at_cuts = silences_at_cuts(segments, silences, speakers or {})
     utterances = {each.key: Speech.of(each, kinds, at_cuts.get(each.key, 0.0)) for each in timed}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.errors import InputError
 from kaldi_dur.files.spreadsheet import text_cell
 from kaldi_dur.kaldi.lang.folder import Lang
@@ -36,6 +37,7 @@ def timing_profile(
     lmwt: float | None = None,
     mdl: PathLike | None = None,
     frame_shift: Seconds | None = None,
+    options: RescoringOptions | None = None,
 ) -> list[dict[str, Any]]:
     """The rows of `kaldi-dur profile`, ready for `pandas.DataFrame`. An empty cell is None.
 
@@ -54,6 +56,7 @@ def timing_profile(
         lmwt: The LM weight: by default that of a rescored folder or of the model, else 10.
         mdl: The acoustic model, if it is not the folder's.
         frame_shift: Seconds a frame, if the folder does not say.
+        options: Word costs, and what is known about the lattices.
     """
     if by not in ROW_KINDS:
         raise InputError(f"{by!r} is not one of: {', '.join(ROW_KINDS)}")
@@ -73,6 +76,7 @@ def timing_profile(
         lmwt=lmwt,
         mdl=mdl,
         frame_shift=frame_shift,
+        options=options,
     )
     if by in ("phone", "word"):
         return _unit_rows(speech, by, min_pause)

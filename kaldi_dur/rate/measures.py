@@ -6,14 +6,17 @@ import logging
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from kaldi_dur.corpus.paths import Path, best_paths_of_decode_dir
+from kaldi_dur.corpus.paths import Path
 from kaldi_dur.corpus.segmented import Alignments, holds_lattices, path_words
-from kaldi_dur.costs.reading import reading_weights
+from kaldi_dur.costs.options import RescoringOptions
+from kaldi_dur.costs.reading import read_rescored, reading_weights
 from kaldi_dur.errors import InputError, UtteranceError
 from kaldi_dur.intervals.segmentations import Segmentation
 from kaldi_dur.kaldi.exp.folders import decode_system
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lang.word_check import marked_words
+from kaldi_dur.kaldi.lattices.lattice import Lattice
+from kaldi_dur.lattice.search import best_path, scoring_costs
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.models.phones.listed import lang_or_phone_list
@@ -163,13 +166,15 @@ def speech_measures(
     frame_shift: Seconds | None = None,
     utt2spk: PathLike | None = None,
     phone_classes: PathLike | None = None,
+    options: RescoringOptions | None = None,
 ) -> dict[str, SpeechMeasures]:
     """Words, syllables and pauses of each utterance of `source`, on a lattice's best path.
 
     `min_pause` is the shortest silence that is a pause, in seconds. `text` holds the transcripts
     of alignments whose phones do not mark words. `model` may be None, which leaves out its rate.
     `phone_classes` names the vowels, as in training: `vowels=a,e,i`, or a file of classes.
-    `lang`, `method`, `lmwt`, `job`, `mdl`, `frame_shift` and `utt2spk` are as in `speaking_rates`.
+    `lang`, `method`, `lmwt`, `job`, `mdl`, `frame_shift`, `utt2spk` and `options` are as in
+    `speaking_rates`.
     """
     model = None if model is None else as_model(model)
     lang = lang_or_phone_list(lang, source, model)
@@ -182,7 +187,8 @@ def speech_measures(
     rates: dict[str, SpeakingRate] = {}
     if model is not None:
         lang.check_phones(model.phones.names, model.source)
-        estimator = RateEstimator(lang, PersonalModels(model, utt2spk), source, method, job)
+        models = PersonalModels(model, utt2spk)
+        estimator = RateEstimator(lang, models, source, method, job, options)
         if system is None:
             for key, rate, utterance in estimator.of_alignments(aligned):
                 spoken[key], rates[key] = _Spoken(utterance), rate
@@ -194,9 +200,16 @@ def speech_measures(
     elif system is None:
         spoken = {key: _Spoken(utterance) for key, utterance in aligned}
     else:
-        lmwt = reading_weights(lang, None, source, lmwt).lmwt
-        paths = best_paths_of_decode_dir(source, lang, system.transitions, lmwt, job=job)
-        spoken = {key: _Spoken.of_path(lang, path, system.frame_shift) for key, path in paths}
+        weights = reading_weights(lang, None, source, lmwt)
+
+        def best_of(key: str, lattice: Lattice, _: object) -> tuple[str, _Spoken]:
+            arcs = best_path(lattice, scoring_costs(lattice, weights.lmwt, 0.0))
+            path = Path.along(lattice, arcs, system.transitions)
+            return key, _Spoken.of_path(lang, path, system.frame_shift)
+
+        spoken.update(
+            read_rescored(lang, None, system, weights, source, best_of, job=job, options=options)
+        )
 
     utterances = [item.utterance for item in spoken.values() if item]
     if not utterances:

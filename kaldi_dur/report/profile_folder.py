@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from kaldi_dur.corpus.segmented import holds_lattices
+from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.files.output import whole_folder, write_text
 from kaldi_dur.kaldi.lang.folder import Lang
@@ -37,13 +38,14 @@ def write_profile_report(
     lmwt: float | None = None,
     mdl: PathLike | None = None,
     frame_shift: Seconds | None = None,
+    options: RescoringOptions | None = None,
 ) -> Path:
     """Draw the timing of a class, or of its one `speaker`, in `out_dir`; return the page's path.
 
     `reference` is another source with the same phones, whose speakers `reference_utt2spk` may
     name. Without it, a speaker stands beside the rest of the class. `lang`, `model`, `source`,
-    `scorer`, `min_pause`, `text`, `utt2spk`, `phone_classes`, `lmwt`, `mdl` and `frame_shift` are
-    as in `timing_profile`.
+    `scorer`, `min_pause`, `text`, `utt2spk`, `phone_classes`, `lmwt`, `mdl`, `frame_shift` and
+    `options` are as in `timing_profile`.
     """
     require_matplotlib()
     from kaldi_dur.report.profile_plots import draw_profile_plots
@@ -57,7 +59,7 @@ def write_profile_report(
     )
     # Alignments with no transcripts have no words to list.
     spelled = model is not None and holds_lattices(source)
-    speech = read(source, spelled=spelled, text=text, utt2spk=utt2spk, mdl=mdl)
+    speech = read(source, spelled=spelled, text=text, utt2spk=utt2spk, mdl=mdl, options=options)
     shown, beside = Group.of("class", speech, scorer, min_pause), None
     if speaker is not None:
         shown, beside = _one_and_the_rest(shown, speaker)

@@ -9,7 +9,7 @@ import pytest
 
 from kaldi_dur.profile.tables import timing_profile
 from tests.profile.speaking import VOWELS, table, write_speech, write_textgrid
-from tests.toy import write_lines
+from tests.toy import Toy, lattice_text, write_jobs, write_lines
 
 SAID = {
     "ann-1": [
@@ -91,7 +91,7 @@ def test_every_measure_of_an_utterance(said, form):
 
 
 def test_the_command_prints_the_same_figures(said, cli):
-    first = table(cli("profile", "-", "-", said.root / "grids"))[0]
+    first = table(cli("profile", *VOWELS, "-", "-", said.root / "grids"))[0]
     assert (first["utterance"], first["speaker"]) == ("ann-1", "ann")
     assert known(first) == pytest.approx(FIRST, rel=2e-3, abs=6e-4)
 
@@ -137,8 +137,8 @@ def test_the_models_measures_follow_its_phones_json(said, tree_file, cli):
     source = (said.lang, tree_file, said.ali)
     lines = cli("ctm", "--unit", "phone", "--format", "json", *source).out.splitlines()
     phones = [p for p in map(json.loads, lines) if p["utterance"] == "ann-1"]
-    log_probs = np.array([p["log_prob"] for p in phones if p["phone"] != "SIL"])
-    rates = np.array([p["rate"] for p in phones if p["phone"] != "SIL"])
+    log_probs = np.array([p["log_prob"] for p in phones if p["text"] != "SIL"])
+    rates = np.array([p["rate"] for p in phones if p["text"] != "SIL"])
     actual = np.array(PHONES) / 100
     expected, starts = actual * rates, [0, 4, 5, 8, 11, 13]
     figures = {
@@ -223,3 +223,16 @@ def test_bad_input_is_refused(said, tmp_path, cli):
     assert "needs --scorer" in cli.refuses("profile", "--pool-speakers", *source)
     silent = write_speech(tmp_path, {"u": [40]})
     assert "no utterance holds any speech" in cli.refuses("profile", silent.lang, "-", silent.ali)
+
+
+@pytest.mark.parametrize("command", [("profile",), ("speaking-rate", "--measures")])
+@pytest.mark.parametrize("has_model", [True, False])
+def test_word_costs_choose_the_path(tmp_path, tree_file, cli, command, has_model):
+    toy = Toy(tmp_path).write_system()
+    one, two = (toy.tids((p, 24 // len(w)) for p in toy.pronounce(w)) for w in ("ka", "kami"))
+    arcs = [(0, 1, toy.word_ids["ka"], 1, 0, one), (0, 1, toy.word_ids["kami"], 2, 0, two)]
+    write_jobs(toy.decode("said"), "lat", [lattice_text("u", arcs, [(1, 0, 0, [])])], 1)
+    write_lines(tmp_path / "costs", ["ka 5"])
+    command = (*command, *VOWELS, toy.lang, tree_file if has_model else "-", toy.decode("said"))
+    assert table(cli(*command))[0]["syllables"] == 1
+    assert table(cli(*command, "--word-costs", tmp_path / "costs"))[0]["syllables"] == 2

@@ -38,8 +38,8 @@ def shown(folder):
     return html.unescape(re.sub("<[^>]*>", "", page))
 
 
-def test_a_speaker_stands_beside_the_class(school, tree_file, tmp_path, cli):
-    source = (school.lang, tree_file, school.decode("said"))
+def test_a_speaker_stands_beside_the_class(school, toy, tmp_path, cli):
+    source = (school.lang, toy.model_path, school.decode("said"))
     cli("report", "--profile", *VOWELS, "--speaker", NAME, *source, tmp_path)
     text = shown(tmp_path)
     # 6 syllables take Bob 1.27 s. Ann adds 0.16 s to each of three m, and a pause of 0.5 s.
@@ -62,12 +62,12 @@ def test_a_class_stands_beside_the_reference_with_no_model(school, tmp_path, cli
 
 def test_one_short_textgrid_makes_a_page(tmp_path, cli):
     write_textgrid(tmp_path / "ann.TextGrid", [("ka", [10, 10])])
-    cli("report", "--profile", "-", "-", tmp_path / "ann.TextGrid", tmp_path / "out")
+    cli("report", "--profile", *VOWELS, "-", "-", tmp_path / "ann.TextGrid", tmp_path / "out")
     assert "ann says 5.0 syllables a second" in shown(tmp_path / "out")
 
 
-def test_mistakes_are_refused(school, tree_file, tmp_path, cli):
-    source = (school.lang, tree_file, school.decode("said"), tmp_path / "out")
+def test_mistakes_are_refused(school, toy, tmp_path, cli):
+    source = (school.lang, toy.model_path, school.decode("said"), tmp_path / "out")
     assert "only --profile" in cli.refuses("report", *source)
     assert "--speaker needs --profile" in cli.refuses("report", "--speaker", "bob", *source)
     assert "--skips does not go" in cli.refuses("report", "--profile", "--skips", "x", *source)

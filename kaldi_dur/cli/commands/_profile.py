@@ -7,6 +7,7 @@ from typing import Any
 
 from kaldi_dur.cli import arguments, source_arguments
 from kaldi_dur.cli.commands import _rates
+from kaldi_dur.cli.weight_arguments import add_rescoring, rescoring_options
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
@@ -41,9 +42,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     _rates.add_counting(parser)
     source_arguments.add_lmwt(parser)
     arguments.add_system(parser)
+    add_rescoring(parser)
 
 
 def options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments behind `add_options`."""
     names = ("text", "min_pause", "phone_classes", "lmwt")
-    return {name: getattr(args, name) for name in names} | arguments.system_options(args)
+    own = {name: getattr(args, name) for name in names}
+    return own | arguments.system_options(args) | {"options": rescoring_options(args)}

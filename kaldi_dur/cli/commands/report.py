@@ -17,6 +17,7 @@ from collections.abc import Iterable
 
 from kaldi_dur.cli import arguments, outputs, scoring_arguments, source_arguments
 from kaldi_dur.cli.commands import _profile, _rates
+from kaldi_dur.cli.weight_arguments import add_rescoring, rescoring_options
 from kaldi_dur.costs.weights import read_weights
 from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.io.options import option_name
@@ -27,6 +28,7 @@ from kaldi_dur.report.profile_folder import write_profile_report
 _SHARED = (
     *("lang", "model", "decode_dir", "text", "out_dir"),
     *("profile", "utt2spk", "mdl", "frame_shift", "quiet"),
+    *("word_costs", "acoustic_scale", "rescored", "segments"),
 )
 _PROFILE_OPTIONS = (
     *("speaker", "reference", "reference_utt2spk", "scorer"),
@@ -68,6 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     scoring_arguments.add_grid(parser)
     scoring_arguments.add_word_filter(parser)
     arguments.add_system(parser)
+    add_rescoring(parser)
     group = parser.add_argument_group("the page of a speaker or a class")
     group.add_argument("--profile", action="store_true", help="draw this page instead")
     group.add_argument("--speaker", metavar="NAME", help="only this one (default: the class)")
@@ -106,6 +109,7 @@ def _report_profile(args: argparse.Namespace) -> None:
         args.out_dir,
         text=args.text,
         **{name: getattr(args, name) for name in _PROFILE_OPTIONS},
+        options=rescoring_options(args),
         **arguments.system_options(args),
     )
     print(page)
@@ -130,6 +134,7 @@ def _report_errors(args: argparse.Namespace) -> None:
         skips=args.skips,
         grid=scoring_arguments.search_range(args),
         word_filter=scoring_arguments.word_filter(args),
+        options=rescoring_options(args),
         **arguments.system_options(args),
     )
     page = write_report(findings, args.out_dir)

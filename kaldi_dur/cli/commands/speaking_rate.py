@@ -14,6 +14,7 @@ import logging
 
 from kaldi_dur.cli import arguments, source_arguments
 from kaldi_dur.cli.commands import _rates
+from kaldi_dur.cli.weight_arguments import add_rescoring, rescoring_options
 from kaldi_dur.errors import InputError
 from kaldi_dur.rate.estimation import METHODS, speaking_rates
 from kaldi_dur.rate.measures import speech_measures
@@ -38,12 +39,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_job(parser)
     _rates.add_layout(parser)
     arguments.add_system(parser)
+    add_rescoring(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     _rates.check_layout(args, args.source)
     options = {"method": args.method, "lmwt": args.lmwt, "job": args.job}
-    options |= arguments.system_options(args)
+    options |= arguments.system_options(args) | {"options": rescoring_options(args)}
     if args.measures:
         options |= {name: getattr(args, name) for name in ("min_pause", "text", "phone_classes")}
         measures = speech_measures(args.lang, args.model, args.source, **options)

@@ -67,7 +67,8 @@ def fst_with_words(words):
     """The head of an n-gram FST, which is all that is read of it."""
 
     def string(text):
-        return struct.pack("<i", len(text)) + text.encode()
+        data = text.encode("utf-8", "surrogateescape")
+        return struct.pack("<i", len(data)) + data
 
     head = struct.pack("<i", 2125659606) + string("ngram") + string("standard")
     head += struct.pack("<iiQqqq", 4, 2, 0, 1, 9, 0)

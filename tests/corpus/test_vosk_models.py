@@ -5,11 +5,13 @@ from pathlib import Path
 
 import pytest
 
+from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.exp.folders import decode_system
+from kaldi_dur.kaldi.io.graph_words import read_graph_words
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.models.model import load_model
 from tests.corpus.foreign import fst_with_words
-from tests.corpus.job import DECODE, LANG, results
+from tests.corpus.job import DECODE, LANG, edit, results
 from tests.toy import WORDS, Toy, write_lines
 
 LAYOUTS = pytest.mark.parametrize("flat", [False, True], ids=["folders", "flat"])
@@ -104,3 +106,45 @@ def test_the_topology_decides_the_frame_rate_of_a_flat_folder(tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     vosk_model(Toy(tmp_path, chain=chain).write(train=2, held_out=2), flat=True, options=())
     assert decode_system(Lang("vosk"), "decode").frame_shift == shift
+
+
+def renumber(graph):
+    """As mkgraph_lookahead.sh does with an ARPA file, to the words and the test lattices."""
+    new = {str(n): str(len(WORDS) + 1 - n) for n in range(1, len(WORDS) + 1)}
+    table = {"<eps>": 0} | {word: new[str(n)] for n, word in enumerate(WORDS, 1)}
+    table |= {"#0": len(WORDS) + 1, "<s>": len(WORDS) + 3, "</s>": len(WORDS) + 3}
+    write_lines(graph / "words.txt", (f"{word} {number}" for word, number in table.items()))
+    (graph / "Gr.fst").write_bytes(fst_with_words(["<eps>", *reversed(WORDS)]))
+
+    def relabelled(line):
+        fields = line.split(" ")
+        return " ".join([*fields[:2], new.get(fields[2], "0"), fields[3]]) if fields[3:] else line
+
+    for job in Path(DECODE).glob("lat.*.gz"):
+        edit(job, lambda data: "\n".join(map(relabelled, data.decode().split("\n"))).encode())
+
+
+@pytest.mark.parametrize("spelled_lexicon", [True, False])
+def test_a_look_ahead_graph_with_renumbered_words(toy, cli, spelled_lexicon):
+    expected = results(cli)[1:]
+    graph = Path(shutil.copytree(LANG, "graph"))
+    if spelled_lexicon:
+        names = {number: name for name, number in toy.phones.items()}
+        rows = ([word, word, *map(names.get, toy.pronounce(word))] for word in WORDS)
+        write_lines(graph / "phones/align_lexicon.txt", ["<eps> <eps> SIL", *map(" ".join, rows)])
+    renumber(graph)
+    assert results(cli, graph)[1:] == expected
+    assert "not the one that" in cli.refuses("ctm", LANG, "final.dur", DECODE)
+    if spelled_lexicon:
+        assert Lang(graph).pronunciations[1] == [tuple(toy.pronounce(WORDS[-1]))]
+        assert "not the one that" in cli.refuses("ctm", graph, "final.dur", "exp/tri/decode_dev")
+
+
+def test_a_table_of_words_longer_than_the_read_buffer(tmp_path):
+    words = [f"말{number}" * (number % 5) + "\udcff" for number in range(80_000)]
+    data = fst_with_words(words)
+    (tmp_path / "Gr.fst").write_bytes(data)
+    assert read_graph_words(tmp_path / "Gr.fst") == dict(enumerate(words))
+    (tmp_path / "Gr.fst").write_bytes(data[:-1])
+    with pytest.raises(InputError, match=r"Gr\.fst: its symbol table is cut short"):
+        read_graph_words(tmp_path / "Gr.fst")

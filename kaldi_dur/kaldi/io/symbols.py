@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-import re
-
+from kaldi_dur import _symbols
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.io.textfile import read_fields, read_text
+from kaldi_dur.kaldi.io.textfile import read_bytes, read_fields
 from kaldi_dur.util.arrays import PathLike
 
 MAX_PHONES = 100_000
 _MAX_SYMBOL_ID = 2**31 - 1
-_PLAIN_SYMBOL = re.compile(r"^([^\s\ufeff]+)[ \t]([0-9]{1,9})$", re.MULTILINE)
 
 
-def read_symbols(path: PathLike) -> dict[int, str]:
-    """A symbol table such as `words.txt`, by id."""
+def read_symbols(path: PathLike, shared_numbers: bool = False) -> dict[int, str]:
+    """A symbol table such as `words.txt`, by id. If `shared_numbers`, an id's first name holds."""
     # A word list is long, and nearly always exactly as Kaldi wrote it.
-    text = read_text(path)
-    symbols = {int(digits): name for name, digits in _PLAIN_SYMBOL.findall(text)}
-    if text.endswith("\n") and len(symbols) == text.count("\n"):
-        return symbols
-    return _read_typed_symbols(path)
+    if plain := _symbols.parse_plain_text(read_bytes(path)):
+        symbols, lines = plain
+        if symbols and (shared_numbers or len(symbols) == lines):
+            return symbols
+    return _read_typed_symbols(path, shared_numbers)
 
 
-def _read_typed_symbols(path: PathLike) -> dict[int, str]:
+def _read_typed_symbols(path: PathLike, shared_numbers: bool) -> dict[int, str]:
     symbols: dict[int, str] = {}
     for number, fields in read_fields(path):
         digits = fields[-1]
@@ -31,7 +29,7 @@ def _read_typed_symbols(path: PathLike) -> dict[int, str]:
             raise InputError(f"{path}, line {number}: expected a symbol and its number")
         if not is_number(digits) or int(digits) > _MAX_SYMBOL_ID:
             raise InputError(f"{path}, line {number}: its number is over the limit of 2^31 - 1")
-        if symbols.setdefault(int(digits), fields[0]) != fields[0]:
+        if symbols.setdefault(int(digits), fields[0]) != fields[0] and not shared_numbers:
             raise InputError(f"{path}, line {number}: number {digits} is used twice")
     if not symbols:
         raise InputError(f"{path}: no symbols")

@@ -11,6 +11,7 @@ import os
 import re
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from kaldi_dur.errors import InputError
@@ -57,12 +58,23 @@ def read_rest(source: ByteReader) -> bytes:
     raise ValueError(_TOO_LARGE)
 
 
-def read_text(path: PathLike, *, extended: bool = False) -> str:
-    """A whole file. With `extended`, the name may be `-` or a pipe."""
+@contextmanager
+def _whole_input(path: PathLike, extended: bool) -> Iterator[bytes]:
     with open_input(path if extended else Path(path)) as source:
         if os.path.isfile(path) and os.path.getsize(path) >= MAX_OBJECT_BYTES:
             raise ValueError(_TOO_LARGE)
-        return decode_text(read_rest(source))
+        yield read_rest(source)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    with _whole_input(path, extended=False) as data:
+        return data
+
+
+def read_text(path: PathLike, *, extended: bool = False) -> str:
+    """A whole file. With `extended`, the name may be `-` or a pipe."""
+    with _whole_input(path, extended) as data:
+        return decode_text(data)
 
 
 def read_lines(path: PathLike, *, extended: bool = False) -> Iterator[tuple[int, str]]:

@@ -11,8 +11,7 @@ from pathlib import Path
 
 from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.files.kinds import describe, folder_kind
-from kaldi_dur.kaldi.io.openfst import parse_output_symbols
-from kaldi_dur.kaldi.io.streams import open_input
+from kaldi_dur.kaldi.io.graph_words import is_ngram, read_graph_words
 from kaldi_dur.kaldi.io.symbols import MAX_PHONES, is_number, read_phones, read_symbols
 from kaldi_dur.kaldi.io.textfile import read_fields, read_lines, split_fields
 from kaldi_dur.kaldi.lang.phone_names import (
@@ -24,7 +23,7 @@ from kaldi_dur.kaldi.lang.phone_names import (
     names_fit,
 )
 from kaldi_dur.kaldi.lang.vosk import VoskModel
-from kaldi_dur.kaldi.lang.word_check import Heard, check_heard, check_own_files
+from kaldi_dur.kaldi.lang.word_check import SamplePath, check_own_files, check_paths
 from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
@@ -124,29 +123,38 @@ class Lang:
     def words(self) -> dict[int, str]:
         """Each word by its label. Fails if the folder or the lattices number them otherwise."""
         if self.words_file.suffix == ".txt":
-            words = read_symbols(self.words_file)
-        else:
-            with open_input(self.words_file) as source:
-                words = parse_output_symbols(source)
-            if not words:
-                raise InputError(f"{self.path}: no words.txt, and no words in {self.words_file}")
-        check_own_files(self.path, words, self.words_file)
+            words = read_symbols(self.words_file, shared_numbers=self._may_be_renumbered)
+        elif not (words := read_graph_words(self.words_file)):
+            raise InputError(f"{self.path}: no words.txt, and no words in {self.words_file}")
+        if not self._may_be_renumbered:
+            check_own_files(self.path, words, self.words_file)
         if self.lexicon_file and self.lexicon_file.suffix == ".txt":
             # That lexicon is read by the names of its words.
             vars(self)["word_ids"] = {name: number for number, name in words.items()}
         for paths in self.heard.values():
-            check_heard(self, paths)
+            self._check_paths(paths)
         return words
 
     @cached_property
-    def heard(self) -> dict[str, Sequence[Heard]]:
+    def _may_be_renumbered(self) -> bool:
+        """Given an ARPA file, mkgraph_lookahead.sh numbers the words anew, and those that are not
+        in the graph may share a number. It leaves the old numbers in `align_lexicon.int`."""
+        signs = ("relabel", "HCLr.fst", "Gr.fst")
+        return bool(self.vosk) or any((self.path / name).exists() for name in signs)
+
+    def _check_paths(self, paths: Sequence[SamplePath]) -> None:
+        lexicon = self.pronunciations_of({word for path in paths for word in path.words})
+        check_paths(self, lexicon, paths, self.words_file)
+
+    @cached_property
+    def heard(self) -> dict[str, Sequence[SamplePath]]:
         """Sample paths of the lattices that this folder is used with, by their source."""
         return {}
 
-    def hear(self, source: str, paths: Sequence[Heard]) -> None:
+    def hear(self, source: str, paths: Sequence[SamplePath]) -> None:
         """Have `words` checked against `paths`. A job that spells no word may use any lexicon."""
         if source not in self.heard and "words" in vars(self):
-            check_heard(self, paths)
+            self._check_paths(paths)
         self.heard[source] = paths
 
     @cached_property
@@ -226,7 +234,11 @@ class Lang:
 
     @cached_property
     def lexicon_file(self) -> Path | None:
-        paths = (self._file("align_lexicon", suffix) for suffix in ("int", "txt"))
+        numbered, spelled = (self._file("align_lexicon", suffix) for suffix in ("int", "txt"))
+        paths = [numbered, spelled]
+        if self._may_be_renumbered:
+            paths = [spelled] if self._has_phone_names else []
+            paths += [] if is_ngram(self.path / "Gr.fst") else [numbered]
         return next((path for path in paths if path.exists()), None)
 
     def lexicon_entries(
@@ -242,13 +254,18 @@ class Lang:
         spelled = path.suffix == ".txt"
         symbols = {name if spelled else str(n): n for n, name in self.phone_symbols.items()}
         lines: Iterable[tuple[int, str]] = read_lines(path)
-        if only is not None and not spelled:
-            wanted = set(map(str, only))
-            lines = (entry for entry in lines if entry[1].split(None, 1)[0] in wanted)
+        if only is not None:
+            names = (name for name, n in self.word_ids.items() if n in only) if spelled else only
+            wanted = set(map(str, names))
+            lines = (
+                entry for entry in lines if entry[1].replace("\t", " ").partition(" ")[0] in wanted
+            )
         for number, line in lines:
             fields = split_fields(line)
             if spelled:
                 word = self.word_ids.get(fields[0])
+                if word is None and self._may_be_renumbered:
+                    continue
             else:
                 word = int(fields[0]) if is_number(fields[0]) else None
             if word is None or len(fields) < 2:

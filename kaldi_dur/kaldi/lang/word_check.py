@@ -10,13 +10,10 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 from kaldi_dur.errors import MismatchError
 from kaldi_dur.kaldi.io.textfile import read_text, split_fields
-
-if TYPE_CHECKING:
-    from kaldi_dur.kaldi.lang.folder import Lang
 
 Phones = tuple[int, ...]
 
@@ -32,7 +29,7 @@ _TWINS = (
 _DAMNING_EXCESS = 5
 
 
-class Heard(NamedTuple):
+class SamplePath(NamedTuple):
     """One path of a lattice."""
 
     source: str
@@ -41,15 +38,27 @@ class Heard(NamedTuple):
     phones: Sequence[int]
 
 
+class PhoneFacts(Protocol):
+    """What a lang folder knows of its phones."""
+
+    @property
+    def word_positions(self) -> Mapping[int, str]: ...
+
+    @property
+    def silence_phones(self) -> frozenset[int]: ...
+
+    def base_name(self, phone: int) -> str: ...
+
+
 def check_own_files(folder: Path, words: Mapping[int, str], words_file: Path) -> None:
     """Fail if the folder's other files give some of `words` other numbers."""
-    known = set(words.values())
     for spelled, numbered in ((folder / text, folder / ints) for text, ints in _TWINS):
         if not (spelled.is_file() and numbered.is_file()):
             continue
         names, numbers = (_FIRST_FIELD.findall(read_text(path)) for path in (spelled, numbered))
         if len(names) != len(numbers) or not all(map(str.isdecimal, numbers)):
             continue
+        known = set(words.values())
         # A word that is absent from words.txt may have been respelled there, which does no harm.
         for line, (name, number) in enumerate(zip(names, map(int, numbers), strict=True)):
             if words.get(number) != name and name in known:
@@ -66,8 +75,8 @@ def check_own_files(folder: Path, words: Mapping[int, str], words_file: Path) ->
 
 def _check_end_of_lexicon(lexicon: Path, words: Mapping[int, str], words_file: Path) -> None:
     """prepare_lang.sh gives `#0` the number after the last word's, so any shift moves it."""
-    mark = next((number for number, name in words.items() if name == "#0"), None)
-    if mark is None or not lexicon.is_file():
+    marks = (number for number, name in words.items() if name == "#0")
+    if not lexicon.is_file() or (mark := next(marks, None)) is None:
         return
     fields = _FIRST_FIELD.findall(read_text(lexicon))
     listed = {int(field) for field in fields if field.isdecimal()} - {0}
@@ -112,7 +121,7 @@ def _is_shortened(said: Sequence[str], pronunciation: Sequence[str]) -> bool:
 
 
 def _verdicts_by_marks(
-    lang: Lang, lexicon: Mapping[int, list[Phones]], path: Heard
+    lang: PhoneFacts, lexicon: Mapping[int, list[Phones]], path: SamplePath
 ) -> Iterator[tuple[int, bool]]:
     bounds = marked_words(lang.word_positions, path.phones)
     if len(bounds) != len(path.words):
@@ -129,7 +138,7 @@ def _verdicts_by_marks(
 
 
 def _verdicts_by_lexicon(
-    lang: Lang, lexicon: Mapping[int, list[Phones]], path: Heard
+    lang: PhoneFacts, lexicon: Mapping[int, list[Phones]], path: SamplePath
 ) -> Iterator[tuple[int, bool]]:
     """With no marks, words are followed from the start, up to the first that does not fit."""
 
@@ -153,11 +162,15 @@ def _verdicts_by_lexicon(
             return
 
 
-def check_heard(lang: Lang, paths: Sequence[Heard]) -> None:
-    """Fail if the phones of `paths` show that their labels are not the words of `lang`."""
-    lexicon = lang.pronunciations_of({word for path in paths for word in path.words})
+def check_paths(
+    lang: PhoneFacts,
+    lexicon: Mapping[int, list[Phones]],
+    paths: Sequence[SamplePath],
+    words_file: Path,
+) -> None:
+    """Fail if the phones of `paths` show that their labels are not the words of `lexicon`."""
     judge = _verdicts_by_marks if lang.word_positions else _verdicts_by_lexicon
-    right, wrong = set(), dict[int, Heard]()
+    right, wrong = set(), dict[int, SamplePath]()
     for path in paths if lexicon else ():
         for word, fits in judge(lang, lexicon, path):
             if fits:
@@ -173,7 +186,7 @@ def check_heard(lang: Lang, paths: Sequence[Heard]) -> None:
     if worst >= _DAMNING_EXCESS or len(never_right) > max(len(right), 1):
         path = wrong[example]
         raise MismatchError(
-            f"{lang.words_file} is not the one that {path.source} was decoded with: the phones of "
+            f"{words_file} is not the one that {path.source} was decoded with: the phones of "
             f"{len(never_right)} of {len(never_right) + len(right)} words tried do not fit its "
             f"lexicon, such as word {example} in utterance {path.key}"
         )

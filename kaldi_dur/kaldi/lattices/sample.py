@@ -13,7 +13,7 @@ from kaldi_dur import _native
 from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.exp.transition_model import TransitionModel
 from kaldi_dur.kaldi.lang.folder import Lang
-from kaldi_dur.kaldi.lang.word_check import Heard
+from kaldi_dur.kaldi.lang.word_check import SamplePath
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.util.arrays import PathLike
 
@@ -28,7 +28,7 @@ _LMWT = 10.0
 @dataclass(frozen=True)
 class LatticeSample:
     source: str
-    paths: Sequence[Heard]
+    paths: Sequence[SamplePath]
     mean_frames: float | None
     """The mean length of a speech phone; None if there are too few to tell."""
     is_rescored: bool
@@ -55,7 +55,7 @@ def sample_lattices(
             except ValueError:
                 continue
             words = [word for word in lattice.word[arcs].tolist() if word]
-            paths.append(Heard(os.fspath(source), key, words, sequence.phones.tolist()))
+            paths.append(SamplePath(os.fspath(source), key, words, sequence.phones.tolist()))
             lengths += sequence.frames[~np.isin(sequence.phones, silences)].tolist()
     mean = sum(lengths) / len(lengths) if len(lengths) >= _FEWEST_PHONES else None
     return LatticeSample(os.fspath(source), paths, mean, is_rescored)

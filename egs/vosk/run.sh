@@ -1,65 +1,35 @@
 #!/usr/bin/env bash
-# From audio to gain: Kaldi decodes with a downloaded nnet3 model, and kaldi-dur learns from that.
+# From audio to gain: decode with a Vosk model, learn from dev, and compare on test.
+set -euo pipefail
 
-here=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
-# shellcheck source=scripts/kaldi-dur-common.sh
-. "$here/../../scripts/kaldi-dur-common.sh"
-
-cmd=run.pl
-nj=2
-stage=0
-lattice_beam=6
-stage_opts=
-
-usage() {
-  cat <<EOF
-Usage: $0 [options] MODEL_DIR DEV_AUDIO [TEST_AUDIO] DIR
- e.g.: $0 vosk-model-small-en-us-0.15 audio/dev audio/test exp/mine
-Lists the audio in DIR/data (stage 0), decodes it into DIR/first_pass (1), and runs
-kaldi-dur-all.sh into DIR/durations (2). It needs Kaldi's programs, but not steps/ or utils/.
-MODEL_DIR has Vosk's layout. Each AUDIO is a Kaldi data folder, or a folder of NAME.wav with the
-words in NAME.txt or NAME.lab; there, each subfolder is one speaker.
-Options:
-$(job_usage "jobs for decoding (default: 2)")
-  --lattice-beam X      wider leaves more to gain, and takes longer (default: 6)
-  --stage-opts OPTIONS  for kaldi-dur-all.sh, such as "--ignore [unk]"
-EOF
-}
-
-parse_options "$@"
-set -- ${positional[@]+"${positional[@]}"}
-if (($# != 3 && $# != 4)); then
-  usage >&2
-  exit 1
-fi
-model=${1%/} dir=${!#} parts=(dev) sources=("${@:2:$#-2}")
-dir=${dir%/}
-(($# == 3)) || parts+=(test)
-
-require_folders "$model" "${sources[@]}"
-require_files "$model"/{am/final.mdl,conf/model.conf}
-for output in "$dir"/{data,first_pass}; do
-  refuse_inputs_in "$output" "$model" "${sources[@]}"
+usage="Usage: $0 [options] MODEL_DIR DEV_AUDIO [TEST_AUDIO] DIR
+Decodes into DIR/first_pass (stages 0 and 1), and runs kaldi-dur-all.sh into DIR/durations (2).
+Options: --nj N (2), --stage N (0), --lattice-beam X (6); and for kaldi-dur-all.sh, --cmd CMD
+and --stage-opts OPTIONS, such as \"--ignore [unk]\""
+cmd=run.pl nj=2 stage=0 lattice_beam=6 stage_opts='' places=() options=()
+while (($#)); do
+  name=${1#--} name=${name%%=*} name=${name//-/_}
+  case $1:$name in
+    --*:help | -h:*) echo "$usage" && exit ;;
+    --*=*:*) set -- "${1%%=*}" "${1#*=}" "${@:2}" ;;
+    --*:cmd | --*:nj | --*:stage | --*:lattice_beam | --*:stage_opts)
+      printf -v "$name" %s "${2?$1 needs a value}" && shift 2 ;;
+    --*:config)
+      # shellcheck disable=SC1090
+      . "${2?$1 needs a value}" && shift 2 ;;
+    --*) echo "$0: error: no option $1 (see --help)" >&2 && exit 1 ;;
+    *) places+=("${1%/}") && shift ;;
+  esac
 done
-# The Python that kaldi-dur was installed for.
-python=$(dirname "$(readlink -f "$kaldi_dur")")/python3
-[ -x "$python" ] || python=python3
+((${#places[@]} == 3 || ${#places[@]} == 4)) || { echo "$usage" >&2 && exit 1; }
+model=${places[0]} dir=${places[${#places[@]} - 1]} parts=(dev test) sets=()
 
-sets=()
-for i in "${!parts[@]}"; do
-  data=$dir/data/${parts[i]} decode=$dir/first_pass/decode_${parts[i]}
-  if ((stage <= 0)); then
-    refuse_kaldi_files "$data" jobs/num_jobs text utt2spk wav.scp
-    run_child "$python" "$here/local/prepare_data.py" --nj "$nj" "${sources[i]}" "$data"
-  fi
-  sets+=("$data" "$decode")
+for ((i = 0; i < ${#places[@]} - 2; i++)); do
+  decode=$dir/first_pass/decode_${parts[i]}
+  ((stage > 1)) || kaldi-dur transcribe --nj "$nj" --lattice-beam "$lattice_beam" \
+    --lattices "$decode" "$model" - "${places[i + 1]}" >/dev/null
+  sets+=("$decode" "$decode") # It holds the data folder's tables too.
 done
-
-for ((i = 0; stage <= 1 && i < ${#sets[@]}; i += 2)); do
-  run_child "$here/local/decode.sh" --cmd "$cmd" --lattice-beam "$lattice_beam" \
-    "$model" "${sets[@]:i:2}"
-done
-
 eval "options=($stage_opts)"
-run_child "$stage_home/kaldi-dur-all.sh" --cmd "$cmd" --nj "$nj" ${options[@]+"${options[@]}"} \
-  "$model" "${sets[@]}" "$dir/durations"
+exec "$(dirname "$(readlink -f "$0")")/../../scripts/kaldi-dur-all.sh" --cmd "$cmd" --nj "$nj" \
+  ${options[@]+"${options[@]}"} "$model" "${sets[@]}" "$dir/durations"

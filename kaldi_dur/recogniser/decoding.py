@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kaldi_dur.errors import InputError, import_extra
+from kaldi_dur.files.output import writing_to
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.recogniser import folder
 from kaldi_dur.recogniser.export_mark import find_export
@@ -35,7 +36,7 @@ class Decoding:
     def run(
         self, passages: Sequence[Passage], out_dir: Path, kept_dir: Path | None
     ) -> list[CutPassage]:
-        """Fill the empty `out_dir`, and return the passages that could be read, in order.
+        """Put lattices in the empty `out_dir`, and return the passages that could be read.
 
         `kept_dir` is where `out_dir` will end up, if it is to be kept. A speaker whose lattices
         are there already, from the same audio, model and settings, is not decoded again.
@@ -60,12 +61,12 @@ class Decoding:
                 digests[speaker] = fingerprints.of_speaker(own)
                 done |= kept.passages(digests[speaker], own)
 
-        with tempfile.TemporaryDirectory(prefix="kaldi-dur-decode.") as name:
+        with tempfile.TemporaryDirectory(prefix="kaldi-dur-decode.") as name, writing_to(name):
             programs = Programs(Path(name), self.nj, recogniser.model.root)
             (programs.folder / MODEL_LINK).symlink_to(recogniser.model.root.resolve())
             lattices = {}
             if done:
-                log.info("%s: reusing the decode of %d of %d", kept_dir, len(done), len(passages))
+                log.info("%s: %d of %d are decoded already", kept_dir, len(done), len(passages))
                 lattices = kept.lattices(programs)
             cutter = Cutter(recogniser, programs.folder, self.separate_channels)
             done |= cutter.cut([p for p in passages if p.key not in done], self.on_error)
@@ -78,7 +79,6 @@ class Decoding:
             _name_failed_segments(cuts, lattices)
             folder.write_lattices(out_dir, cuts, lattices, programs)
             folder.write_system(out_dir, recogniser, programs)
-        folder.write_tables(out_dir, cuts)
         if mark := find_export(self.lang):
             shutil.copyfile(mark.path, out_dir / mark.path.name)
         whole = {

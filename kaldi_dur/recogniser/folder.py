@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from kaldi_dur.files.output import write_text
+from kaldi_dur.files.own_files import write_own
 from kaldi_dur.kaldi.io.streams import files_read_by
 from kaldi_dur.recogniser.features import linked, read_scripts, write_table
 from kaldi_dur.recogniser.listing import Passage
@@ -23,6 +24,7 @@ from kaldi_dur.recogniser.segments import CutPassage, Segment
 from kaldi_dur.recogniser.settings import Recogniser
 
 RECORD = "decoded.json"
+TABLES = ("utt2spk", "segments", "reco2file_and_channel", "text")
 # Raise this when the same audio, model and settings come to give other lattices.
 _VERSION = 1
 _MODEL_FOLDERS = ("ivector", "rescore", "rnnlm")
@@ -46,8 +48,8 @@ class Digests:
             self._files[name] = None
             # A named pipe can be read only once.
             if os.path.isfile(name):
-                with suppress(OSError), open(name, "rb") as stream:
-                    self._files[name] = hashlib.file_digest(stream, "sha256").hexdigest()
+                with suppress(OSError):
+                    self._files[name] = _digest(Path(name))
         return self._files[name]
 
     def of_speaker(self, passages: Iterable[Passage]) -> str | None:
@@ -136,21 +138,23 @@ def write_lattices(
     write_text(folder / "num_jobs", f"{len(shares)}\n")
 
 
-def write_sorted_table(path: Path, table: Mapping[str, str]) -> None:
-    """In the order that Kaldi's scripts want."""
-    keys = sorted(table, key=lambda key: key.encode("utf-8", "surrogateescape"))
-    write_table(path, ((key, table[key]) for key in keys))
-
-
-def write_tables(folder: Path, cuts: Sequence[CutPassage]) -> None:
+def write_tables(
+    folder: Path, cuts: Sequence[CutPassage], text: Mapping[str, Sequence[str]]
+) -> None:
+    """The `TABLES`, in the order that Kaldi's scripts want. `text` is left out if it is empty."""
     pairs = [(cut.passage, segment) for cut in cuts for segment in cut.segments]
     tables = {
-        "utt2spk": {segment.key: passage.speaker for passage, segment in pairs},
-        "segments": {s.key: f"{p.recording} {_time(s.start)} {_time(s.end)}" for p, s in pairs},
-        "reco2file_and_channel": {p.recording: f"{p.file} {p.channel_name}" for p, _ in pairs},
+        "utt2spk": {segment.key: [passage.speaker] for passage, segment in pairs},
+        "segments": {s.key: [p.recording, _time(s.start), _time(s.end)] for p, s in pairs},
+        "reco2file_and_channel": {p.recording: [p.file, p.channel_name] for p, _ in pairs},
+        "text": text,
     }
-    for name, table in tables.items():
-        write_sorted_table(folder / name, table)
+
+    def lines(table: Mapping[str, Sequence[str]]) -> str:
+        keys = sorted(table, key=lambda key: key.encode("utf-8", "surrogateescape"))
+        return "".join(" ".join([key, *table[key]]) + "\n" for key in keys)
+
+    write_own(folder, {name: lines(table) for name, table in tables.items() if table})
 
 
 def _time(seconds: float) -> str:

@@ -99,8 +99,8 @@ class Programs:
                             running.remove(job)
             finally:
                 for job in running:
-                    job.process.kill()
-                    job.process.communicate()
+                    with job.process:
+                        job.process.kill()
 
     def _start(self, command: Command) -> _Running:
         program = find_program(command[0])
@@ -116,6 +116,7 @@ class Programs:
         return _Running(command[0], process)
 
     def _finish(self, job: _Running) -> None:
-        job.process.communicate()
-        if job.process.returncode:
+        with job.process:
+            status = job.process.wait()
+        if status:
             raise KaldiDurError(f"{self.subject}: {job.name} failed: {job.cause_of_failure()}")

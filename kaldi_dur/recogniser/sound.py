@@ -36,7 +36,11 @@ _CUT_SHORT = re.compile(r"^\s*(?:data|SSND) : (\d+) \(should be (\d+)\)", re.M)
 
 
 class _Unreadable(Exception):
-    pass
+    """The cause, without the file's name."""
+
+
+class _UnknownForm(_Unreadable):
+    """One that ffmpeg may yet read."""
 
 
 @dataclass(frozen=True)
@@ -65,11 +69,11 @@ def read_sound(location: str | Path, rate: int, mix: bool, work: Path) -> Sound:
         if not (ffmpeg and path.suffix.lower() == ".mp3"):
             try:
                 return _convert(path, location, rate, mix, work)
-            except _Unreadable as error:
+            except _UnknownForm as error:
                 if not ffmpeg:
                     raise _Unreadable(f"{error}; with ffmpeg, more forms are read") from None
         return _convert(_through_ffmpeg(path, work), location, rate, mix, work)
-    except (_Unreadable, ValueError) as error:
+    except _Unreadable as error:
         raise InputError(f"{location}: unreadable audio: {error}") from None
     finally:
         for name in ("piped", "unpacked"):
@@ -82,7 +86,7 @@ def _as_file(location: str | Path, copy: Path) -> Path:
         if not os.access(location, os.R_OK):
             raise InputError(f"{location}: Permission denied")
         if not os.path.getsize(location):
-            raise ValueError("the file is empty")
+            raise _Unreadable("the file is empty")
         return Path(location)
     with open_input(location) as source, open(copy, "wb") as stream:
         head = source.peek(_WAV_HEAD_BYTES)
@@ -105,7 +109,7 @@ def _as_file(location: str | Path, copy: Path) -> Path:
 def _through_ffmpeg(path: Path, work: Path) -> Path:
     # A playlist could otherwise send ffmpeg to the network.
     command = ["ffmpeg", "-nostdin", "-v", "error", "-protocol_whitelist", "file"]
-    command += ["-i", f"file:{path.absolute()}", "-vn", "-c:a", "pcm_f32le", "-f", "au", "unpacked"]
+    command += ["-i", f"file:{path.absolute()}", "-vn", "-c:a", "pcm_f32be", "-f", "au", "unpacked"]
     complaints: list[str] = []
 
     def heard(line: str) -> None:
@@ -115,7 +119,7 @@ def _through_ffmpeg(path: Path, work: Path) -> Path:
     try:
         Programs(work, 1, path).run([command], heard)
     except KaldiDurError:
-        raise ValueError(f"ffmpeg says: {''.join(complaints) or 'nothing'}") from None
+        raise _Unreadable(f"ffmpeg says: {''.join(complaints) or 'nothing'}") from None
     if complaints:
         log.warning("%s: it may be damaged or cut short; ffmpeg says: %s", path, complaints[0])
     return work / "unpacked"
@@ -129,7 +133,7 @@ def _convert(path: Path, name: str | Path, rate: int, mix: bool, work: Path) -> 
         nonlocal peak
         while len(block := sound.read(_BLOCK_FRAMES, "float32", always_2d=True)):
             if not np.isfinite(block).all():
-                raise ValueError("some samples are not numbers")
+                raise _Unreadable("some samples are not numbers")
             peak = max(peak, float(np.abs(block).max()))
             if mix and block.shape[1] > 1:
                 mixed = block.mean(axis=1, keepdims=True)
@@ -144,16 +148,18 @@ def _convert(path: Path, name: str | Path, rate: int, mix: bool, work: Path) -> 
             soundfile.SoundFile(source.fileno(), closefd=False) as sound,
             open(work / "samples", "wb") as stream,
         ):
+            # Otherwise soundfile seeks after each block, which garbles the next frames of an MP3.
+            sound.seekable = lambda: False
             if sound.samplerate not in _RATES:
-                raise ValueError(f"its header gives a rate of {sound.samplerate} Hz")
+                raise _Unreadable(f"its header gives a rate of {sound.samplerate} Hz")
             for block in _resampled(blocks(), sound.samplerate, rate):
                 stream.write(block.tobytes())
                 length += len(block)
             channels, sizes = 1 if mix else sound.channels, _CUT_SHORT.search(sound.extra_info)
     except soundfile.LibsndfileError as error:
-        raise _Unreadable(error.error_string.rstrip(".")) from None
+        raise _UnknownForm(error.error_string.rstrip(".")) from None
     if not length:
-        raise _Unreadable("it has no samples")
+        raise _UnknownForm("it has no samples")
     if sizes and int(sizes[2]) < int(sizes[1]) < _STREAMED_SIZE:
         log.warning("%s: only %s of %s bytes of audio; is it cut short?", name, sizes[2], sizes[1])
     if powers[1] < _CANCELLED_POWER * powers[0]:

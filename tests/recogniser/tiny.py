@@ -1,7 +1,7 @@
 """A tiny model in Vosk's layout, made with Kaldi's programs, and synthetic speech that it hears.
 
-Each phone of the toy system is a tone of its own pitch, and the net is one layer, solved by least
-squares. So the words of a recording, and their times, are known without the code under test.
+Each phone of the toy system is a tone of its own pitch, and the net is one layer, a logistic
+regression. So the words of a recording, and their times, are known without the code under test.
 """
 
 import os
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+from sklearn.linear_model import LogisticRegression
 
 from kaldi_dur.kaldi.io.matrices import read_matrices
 from tests.toy import PHONES, Toy, write_lines
@@ -24,7 +25,6 @@ OPTIONS = [
     *("--frame-subsampling-factor=3", "--endpoint.silence-phones=1"),
     "--endpoint.rule2.min-trailing-silence=0.5",
 ]
-_SHARPNESS = 6
 
 _GRAPHS = r"""
 mkdir -p model/graph/phones; graph=model/graph lang=data/lang mdl=model/am/final.mdl
@@ -109,11 +109,10 @@ def _training_audio(root):
 
 
 def _write_net(root, toy, features, classes, ivectors):
-    inputs = np.column_stack([features, np.ones(len(features))])
-    targets = np.eye(classes.max() + 1)[classes[1 : len(inputs) + 1]]
-    solved = np.linalg.solve(inputs.T @ inputs + np.eye(inputs.shape[1]), inputs.T @ targets).T
+    fitted = LogisticRegression(C=0.01, max_iter=1000).fit(features, classes[1 : len(features) + 1])
+    solved = np.column_stack([fitted.coef_, fitted.intercept_])
     names = ["S", *PHONES]
-    rows = _SHARPNESS * solved[[names.index(phone[0]) for phone in toy.phones for _ in range(2)]]
+    rows = solved[[names.index(phone[0]) for phone in toy.phones for _ in range(2)]]
     if ivectors:
         weights = np.random.default_rng(0).normal(0, 0.001, (len(rows), 2))
         rows = np.column_stack([rows[:, :-1], weights, rows[:, -1]])

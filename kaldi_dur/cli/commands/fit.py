@@ -88,6 +88,11 @@ def _add_more_speech(parser: argparse.ArgumentParser) -> None:
         metavar="DECODE_DIR",
         help="to learn durations from its best paths; repeatable",
     )
+    group.add_argument(
+        "--domain-text",
+        metavar="FILE",
+        help="text like the speech to come, or an ARPA language model of it",
+    )
 
 
 def _add_model_options(parser: argparse.ArgumentParser) -> None:
@@ -134,7 +139,8 @@ def _fit_audio(args: argparse.Namespace) -> None:
             "the speakers of audio are its subfolders, or those of a data folder"
         )
     # What is wrong with the other arguments must not wait for the decode.
-    for path in [args.alignments, *args.untranscribed, *(p for pair in args.also for p in pair)]:
+    also = (path for pair in args.also for path in pair)
+    for path in [args.alignments, args.domain_text, *args.untranscribed, *also]:
         if path and not is_specifier(path) and not os.path.exists(path):
             raise InputError(f"{path}: no such file or folder")
     if args.folds < 2:
@@ -168,6 +174,7 @@ def _fit(args: argparse.Namespace, lang: Lang, decode_dir: PathLike, text: PathL
         mdl=args.mdl,
         frame_shift=args.frame_shift,
         max_arcs=args.max_arcs,
+        domain_text=args.domain_text,
     )
     if args.plan:
         print("\n".join(f"{step} {jobs}" for step, jobs in plan(inputs)))

@@ -11,7 +11,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from kaldi_dur.cli import audio_arguments, outputs
+from kaldi_dur.cli import audio_arguments, outputs, weight_arguments
 from kaldi_dur.cli.results import add_output
 from kaldi_dur.errors import InputError
 from kaldi_dur.files.output import write_text
@@ -48,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--separate-channels", action="store_true", help="transcribe each channel, not their mean"
     )
+    weight_arguments.add_word_costs(parser)
     parser.add_argument(
         "--mbr",
         action=argparse.BooleanOptionalAction,
@@ -74,6 +75,7 @@ def run(args: argparse.Namespace) -> None:
         lattices=args.lattices,
         separate_channels=args.separate_channels,
         beams=audio_arguments.beams(args),
+        word_costs=args.word_costs,
         mbr=args.mbr,
         nj=audio_arguments.nj(args),
         on_error=unread,

@@ -1,8 +1,8 @@
 """Dividing one long transcript among segments, by the words that were heard in each.
 
-The division is the one with the fewest character errors in all. Characters serve whether or not
-the recogniser's units are the transcript's words. It is found by halving, as in Hirschberg's
-alignment, so memory is linear in the length.
+The segments are halved, the transcript is cut where that gives the fewest character errors, and so
+on in each half. As in Hirschberg's alignment, memory is then linear in the length. Characters
+serve whether or not the recogniser's units are the transcript's words.
 """
 
 from __future__ import annotations

@@ -10,13 +10,14 @@ from pathlib import Path
 
 from kaldi_dur.errors import InputError
 from kaldi_dur.files.output import whole_folder
+from kaldi_dur.files.own_files import check_own
 from kaldi_dur.kaldi.exp.folders import read_decode_dir
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.search import best_path, scoring_costs
 from kaldi_dur.pipeline.audio.division import divide, is_unlike
 from kaldi_dur.recogniser.decoding import Decoding
 from kaldi_dur.recogniser.export_mark import EXPORT_MARK
-from kaldi_dur.recogniser.folder import RECORD, write_sorted_table
+from kaldi_dur.recogniser.folder import RECORD, TABLES, write_tables
 from kaldi_dur.recogniser.listing import Passage
 from kaldi_dur.recogniser.segments import CutPassage, ErrorHandler
 from kaldi_dur.recogniser.settings import Recogniser
@@ -55,9 +56,9 @@ def decode_folder(
     with tempfile.TemporaryDirectory(prefix="kaldi-dur-lattices.") as temporary:
         folder = Path(temporary if out_dir is None else out_dir)
         with whole_folder(folder, stale=_STALE, last="num_jobs", own_mark=RECORD) as draft:
+            check_own(folder, TABLES)
             cuts = decoding.run(passages, draft, None if out_dir is None else folder)
-            if text := _segment_transcripts(decoding.lang, draft, cuts, transcripts):
-                write_sorted_table(draft / "text", {k: " ".join(v) for k, v in text.items()})
+            write_tables(draft, cuts, _segment_transcripts(decoding.lang, draft, cuts, transcripts))
         yield folder, cuts
 
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from kaldi_dur.costs.options import RescoringOptions
+from kaldi_dur.costs.word_costs import WordCosts
 from kaldi_dur.ctm.timing import Word
 from kaldi_dur.ctm.units import TimedUtterance, timed_utterances
 from kaldi_dur.errors import InputError
-from kaldi_dur.files.guard import guarded
+from kaldi_dur.files.guard import guarded, is_stream
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.pipeline.audio.lattices import decode_folder, raise_error, read_transcripts_of
@@ -61,6 +63,7 @@ def transcribe(
     lattices: PathLike | None = None,
     separate_channels: bool = False,
     beams: Beams | None = None,
+    word_costs: Mapping[str, float] | PathLike | None = None,
     mbr: bool = True,
     nj: int = 1,
     on_error: Callable[[InputError], None] | None = None,
@@ -75,6 +78,7 @@ def transcribe(
             read. What it holds already of the same audio, model and settings is used again.
         separate_channels: Whether to transcribe each channel by itself, and not their mean.
         beams: How widely to search.
+        word_costs: A graph cost for each of some words or phrases, as in `RescoringOptions`.
         mbr: Whether to choose the words of minimum Bayes risk, as Vosk does, or the best path.
         nj: How many processes to decode with.
         on_error: Called with the error of each file that cannot be read, after which the rest go
@@ -93,6 +97,9 @@ def transcribe(
                 model.source,
             )
             model = None
+    # A fault in them must not wait for the decode; but a pipe can be read only once.
+    if isinstance(word_costs, Mapping) or (word_costs and not is_stream(word_costs)):
+        WordCosts(lang, word_costs)
     decoding = Decoding(
         lang=lang,
         beams=beams or Beams(),
@@ -104,7 +111,14 @@ def transcribe(
     transcripts = {} if lattices is None else read_transcripts_of(passages, decoding.on_error)
     with decode_folder(decoding, passages, transcripts, lattices) as (folder, cuts):
         lmwt = None if model is not None and model.weights else recogniser.vosk_lmwt
-        found = timed_utterances(lang, model, folder, lmwt=lmwt, utt2spk=folder / "utt2spk")
+        found = timed_utterances(
+            lang,
+            model,
+            folder,
+            lmwt=lmwt,
+            utt2spk=folder / "utt2spk",
+            options=RescoringOptions(word_costs=word_costs),
+        )
         timed = {utterance.key: utterance for utterance in found}
     return [
         Transcript(

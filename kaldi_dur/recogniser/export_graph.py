@@ -9,6 +9,7 @@ import numpy as np
 
 from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.kaldi.io.fst_weights import copy_with_costs, label_pairs
+from kaldi_dur.kaldi.io.ngram_fst import unpack_ngram
 from kaldi_dur.kaldi.io.symbols import is_number
 from kaldi_dur.kaldi.io.textfile import read_fields
 from kaldi_dur.util.arrays import Doubles, Ints
@@ -20,14 +21,18 @@ def add_costs(source: Path, target: Path, by_transition: Doubles, by_word: Doubl
     """Copy one of `GRAPH_FILES`, so that each path costs more by its transitions and its words.
 
     `by_word` is indexed by the labels that lattices carry. HCLr.fst gets the words' costs too, so
-    Gr.fst, whose `ngram` form cannot be edited, stays as it is. Look-ahead composition moves only
-    the grammar's weights along a path, which changes no total.
+    that they apply with any grammar. Look-ahead composition moves only the grammar's weights along
+    a path, which changes no total. A Gr.fst of type `ngram` is unpacked beside `target`, because a
+    decoder searches that faster.
     """
     symbols: Collection[int] = ()
     is_lookahead = source.name == "HCLr.fst"
     if is_lookahead:
         symbols = _disambiguation_labels(source.with_name("disambig_tid.int"))
-        by_word = _by_grammar_input(source.with_name("Gr.fst"), by_word)
+        grammar = source.with_name("Gr.fst")
+        # An `ngram` FST is an acceptor, so its words are HCLr.fst's labels.
+        if not unpack_ngram(grammar, target.with_name(grammar.name)):
+            by_word = _by_grammar_input(grammar, by_word)
     # The last entry of each table is for every label beyond it.
     by_input, by_output = np.append(by_transition, 0.0), np.append(by_word, 0.0)
 
@@ -62,10 +67,7 @@ def _disambiguation_labels(path: Path) -> set[int]:
 
 def _by_grammar_input(grammar: Path, by_word: Doubles) -> Doubles:
     """The words' costs by HCLr.fst's labels, which are renumbered for looking ahead."""
-    pairs = label_pairs(grammar)
-    if pairs is None:
-        return by_word
-    inputs, outputs = pairs.T
+    inputs, outputs = label_pairs(grammar).T
     _check_words(grammar, outputs, by_word)
     if len(np.unique(inputs)) < len(inputs) or outputs[inputs <= 0].any():
         raise InputError(

@@ -45,8 +45,8 @@ class _Block(NamedTuple):
         return self.fields[self.arcs], self.fields[self.arcs + 1]
 
 
-class _FstFile:
-    """A vector, const or look-ahead FST. Its methods raise ValueError if it is malformed."""
+class FstFile:
+    """An FST file, read as far as its states. Its methods raise ValueError if it is malformed."""
 
     def __init__(self, stream: BinaryIO) -> None:
         self._stream, self._size = stream, os.fstat(stream.fileno()).st_size
@@ -70,8 +70,16 @@ class _FstFile:
         header = openfst.read_header(self)
         self.properties[self._stream.tell() - _PROPERTIES_FROM_END] = header.properties
         openfst.check_standard_arcs(header)
+        start = self._stream.tell()
         openfst.skip_symbols(self, header)
+        self._symbols = start, self._stream.tell() - start
         return header
+
+    @property
+    def symbol_tables(self) -> bytes:
+        """As the file holds them."""
+        start, size = self._symbols
+        return os.pread(self._stream.fileno(), size, start)
 
     def blocks(self) -> Iterator[_Block]:
         if self.header.kind not in (b"const", b"vector"):
@@ -113,7 +121,7 @@ class _FstFile:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[_FstFile]:
+def opened_fst(path: Path) -> Iterator[FstFile]:
     note_input(path)
     try:
         stream = path.open("rb")
@@ -121,16 +129,14 @@ def _opened(path: Path) -> Iterator[_FstFile]:
         raise InputError(f"{path}: {error.strerror}") from error
     with stream:
         try:
-            yield _FstFile(stream)
+            yield FstFile(stream)
         except ValueError as error:
             raise InputError(f"{path}: {error}") from error
 
 
-def label_pairs(path: Path) -> Ints | None:
-    """The distinct (input, output) rows of the arcs; None for an `ngram` FST, an acceptor."""
-    with _opened(path) as fst:
-        if fst.header.kind == b"ngram":
-            return None
+def label_pairs(path: Path) -> Ints:
+    """The distinct (input, output) rows of the arcs."""
+    with opened_fst(path) as fst:
         pairs = np.zeros(0, np.int64)
         for block in fst.blocks():
             pairs = np.union1d(pairs, np.column_stack(block.labels).view(np.int64))
@@ -139,7 +145,7 @@ def label_pairs(path: Path) -> Ints | None:
 
 def copy_with_costs(source: Path, target: Path, costs: Callable[[Ints, Ints], AnyArray]) -> None:
     """Copy an FST, adding `costs(input labels, output labels)` to the weights of its arcs."""
-    with _opened(source) as fst:
+    with opened_fst(source) as fst:
         blocks = fst.blocks()
         shutil.copyfile(source, target)
         with target.open("r+b") as copy:

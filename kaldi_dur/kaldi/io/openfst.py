@@ -14,11 +14,14 @@ from kaldi_dur.util.arrays import AnyArray
 MAGIC = struct.pack("<i", 2125659606)
 MAX_SIZE = 2_000_000
 ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
-CONST_STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "V8")])
+CONST_STATE = np.dtype(
+    [("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "<u4", 2)]
+)
 _SYMBOL_TABLE_MAGIC = struct.pack("<i", 2125658996)
 _INPUT_SYMBOLS_FLAG = 1
 _OUTPUT_SYMBOLS_FLAG = 2
 _ALIGNED_FLAG = 4
+_HEADER_NUMBERS = "<iiQqqq"
 
 
 class Fst(NamedTuple):
@@ -52,7 +55,14 @@ class Header(NamedTuple):
 def read_header(source: Bytes) -> Header:
     if source.read(4) != MAGIC:
         raise ValueError("not an OpenFst file")
-    return Header(_string(source), _string(source), *_unpack(source, "<iiQqqq"))
+    return Header(_string(source), _string(source), *_unpack(source, _HEADER_NUMBERS))
+
+
+def const_header(like: Header, start: int, num_states: int, num_arcs: int) -> bytes:
+    """For an unaligned const FST with the properties and the symbol tables of `like`."""
+    names = b"".join(struct.pack("<i", len(name)) + name for name in (b"const", like.arc_type))
+    flags, counts = like.flags & ~_ALIGNED_FLAG, (start, num_states, num_arcs)
+    return MAGIC + names + struct.pack(_HEADER_NUMBERS, 2, flags, like.properties, *counts)
 
 
 def check_standard_arcs(header: Header) -> None:

@@ -57,7 +57,7 @@ def _check_words(fst: Path, labels: Ints, by_word: Doubles) -> None:
 
 
 def _disambiguation_labels(path: Path) -> set[int]:
-    labels = set()
+    labels: set[int] = set()
     for number, fields in read_fields(path):
         if not all(map(is_number, fields)):
             raise InputError(f"{path}, line {number}: expected whole numbers")

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
+from kaldi_dur.ctm.textgrids import format_textgrids
 from kaldi_dur.ctm.timing import TimedUnit, Word
 from kaldi_dur.ctm.units import UNITS, TimedUtterance
-from kaldi_dur.errors import InputError, OutputError
-from kaldi_dur.files.guard import check_output, check_output_folder, guarded
-from kaldi_dur.files.output import whole_folder, write_text
-from kaldi_dur.intervals.textgrids import ROUNDING, Interval, format_textgrid
-from kaldi_dur.kaldi.data.datadir import read_utt2spk
+from kaldi_dur.errors import InputError
+from kaldi_dur.files.guard import check_output_folder, guarded, refuse_input
+from kaldi_dur.files.own_files import check_own, write_own
+from kaldi_dur.intervals.segmentations import Segmentation
 from kaldi_dur.kaldi.data.recordings import Place, Recordings
 from kaldi_dur.kaldi.exp.folders import time_decimals
 from kaldi_dur.util.arrays import PathLike
@@ -39,9 +38,20 @@ def _ctm_line(place: Place, word: Word, decimals: int) -> str:
     return line if word.confidence is None else f"{line} {word.confidence:.3f}"
 
 
-def _json_line(utterance: TimedUtterance, place: Place, word: Word) -> str:
+def _word_of_each_phone(utterance: Segmentation) -> list[str | None]:
+    """None for a pause. The list is empty if the words are not known."""
+    if utterance.words is None:
+        return []
+    texts: list[str | None] = [None] * len(utterance.starts)
+    for text, first, stop, _ in utterance.words:
+        texts[first:stop] = [text] * (stop - first)
+    return texts
+
+
+def _json_entry(utterance: TimedUtterance, place: Place, word: Word) -> dict[str, Any]:
     entry = {
         "utterance": utterance.key,
+        **({} if utterance.speaker is None else {"speaker": utterance.speaker}),
         "file": place.file,
         "channel": place.channel,
         "start": round(place.offset + word.start, 6),
@@ -52,6 +62,11 @@ def _json_line(utterance: TimedUtterance, place: Place, word: Word) -> str:
         entry["confidence"] = round(word.confidence, 4)
     if isinstance(word, TimedUnit):
         entry |= {"log_prob": round(word.log_prob, 4), "rate": round(word.rate, 4)}
+        entry["expected"] = round(word.expected, 6)
+    return entry
+
+
+def json_line(entry: Mapping[str, Any]) -> str:
     line = json.dumps(entry, ensure_ascii=False)
     # The bytes of a legacy encoding are not valid JSON unless they are escaped.
     return line if line.isprintable() else json.dumps(entry)
@@ -76,62 +91,21 @@ def ctm_lines(
         raise InputError(f"form is one of {', '.join(LINE_FORMATS)}, and unit is word or phone")
     recordings, rows = Recordings(segments, reco2file_and_channel), []
     for utterance in utterances:
-        place = recordings.place(utterance.key)
+        place = recordings.place(utterance.key, utterance.segmentation.place)
         decimals = time_decimals(utterance.segmentation.frame_shift)
         units = utterance.words if unit == "word" else utterance.phones
-        for word in units(scores=form != "standard"):
+        names_words = form == "json" and unit == "phone"
+        owners = _word_of_each_phone(utterance.segmentation) if names_words else []
+        for number, word in enumerate(units(scores=form != "standard")):
             if form == "json":
-                line = _json_line(utterance, place, word)
+                owner = {"word": owners[number]} if owners else {}
+                line = json_line(_json_entry(utterance, place, word) | owner)
             else:
                 line = _ctm_line(place, word, decimals)
             rows.append(_Row(place.file, place.channel, place.offset + word.start, line))
     if form == "standard" or segments is not None:
         rows.sort(key=lambda row: (row.file.encode("utf-8", "surrogateescape"), row[1:3]))
     return [row.line for row in rows]
-
-
-@dataclass
-class _Track:
-    """The tiers of one speaker or channel, in which nothing overlaps."""
-
-    words: list[Interval]
-    phones: list[Interval]
-
-    @classmethod
-    def of(cls, utterance: TimedUtterance, offset: float) -> _Track:
-        """As the aligner has them: phones with no position marks, and pauses with no label."""
-        lang, found = utterance.lang, utterance.segmentation
-        starts = (offset + found.starts).tolist()
-        ends = (offset + found.starts + found.durations).tolist()
-        pause = lang.optional_silence
-        labels = ["" if p == pause else lang.base_name(p) for p in found.sequence.phones.tolist()]
-        return cls(
-            [Interval(starts[w.first], ends[w.stop - 1], w.text) for w in found.words or ()],
-            list(map(Interval, starts, ends, labels)),
-        )
-
-
-def _tiers(turns: list[tuple[str, _Track]], with_words: bool) -> Mapping[str, list[Interval]]:
-    """`turns` has each utterance's speaker or channel. One that overlaps gets further tiers."""
-    tracks: dict[str, list[_Track]] = {}
-    for name, turn in sorted(turns, key=lambda turn: turn[1].phones[0]):
-        layers = tracks.setdefault(name, [])
-        start = turn.phones[0].start
-        free = next((layer for layer in layers if layer.phones[-1].end <= start + ROUNDING), None)
-        if free is None:
-            layers.append(turn)
-        else:
-            free.words += turn.words
-            free.phones += turn.phones
-    tiers = {}
-    alone = sum(map(len, tracks.values())) == 1
-    for name, layers in sorted(tracks.items()):
-        for number, layer in enumerate(layers, 1):
-            prefix = "" if alone else f"{name} - " if number == 1 else f"{name} {number} - "
-            if with_words:
-                tiers[f"{prefix}words"] = layer.words
-            tiers[f"{prefix}phones"] = layer.phones
-    return tiers
 
 
 @guarded()
@@ -142,29 +116,29 @@ def write_textgrids(
     segments: PathLike | None = None,
     reco2file_and_channel: PathLike | None = None,
     utt2spk: PathLike | None = None,
+    scores: Sequence[str] = (),
+    unit: str = "word",
 ) -> int:
     """Write `utterances`, from `timed_utterances`, to `out_dir`. Returns the number of files.
 
     There is one `NAME.TextGrid` for each utterance or, with the data folder's `segments` and
     `reco2file_and_channel`, for each recording's file. Each of its channels has a word tier and a
-    phone tier; with `utt2spk`, each of its speakers has.
+    phone tier; where speakers are known, as from `utt2spk`, each of them has. `scores` names
+    further tiers, of `confidence`, `log_prob` or `rate`, for each `unit` (`word` or `phone`).
+
+    A TextGrid that is there is replaced only if kaldi-dur wrote it and nobody has edited it.
     """
     check_output_folder(out_dir)
-    recordings = Recordings(segments, reco2file_and_channel)
-    speakers = {} if utt2spk is None else read_utt2spk(utt2spk)
-    files: dict[str, list[tuple[str, _Track]]] = {}
-    with_words = False
-    for utterance in utterances:
-        with_words |= utterance.segmentation.words is not None
-        file, channel, offset = recordings.place(utterance.key)
-        if len(utterance.segmentation.starts):
-            turn = (speakers.get(utterance.key, channel), _Track.of(utterance, offset))
-            files.setdefault(file, []).append(turn)
-    for file in files:
-        if "/" in file or "\0" in file:
-            raise OutputError(f"{out_dir}: {file} cannot be the name of a file")
-        check_output(f"{out_dir}/{file}.TextGrid")
-    with whole_folder(out_dir) as draft:
-        for file, turns in files.items():
-            write_text(draft / f"{file}.TextGrid", format_textgrid(_tiers(turns, with_words)))
-    return len(files)
+    texts = format_textgrids(
+        utterances,
+        segments=segments,
+        reco2file_and_channel=reco2file_and_channel,
+        utt2spk=utt2spk,
+        scores=scores,
+        unit=unit,
+    )
+    for name in texts:
+        refuse_input(f"{out_dir}/{name}")
+    check_own(out_dir, texts)
+    write_own(out_dir, texts)
+    return len(texts)

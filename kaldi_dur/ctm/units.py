@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from kaldi_dur.corpus.segmented import Alignments, holds_lattices
 from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.reading import read_rescored, reading_weights
 from kaldi_dur.ctm.timing import PhoneScores, TimedUnit, Word, scored_spans, timed_spans
-from kaldi_dur.ctm.words import Hypothesis
+from kaldi_dur.ctm.words import Hypothesis, warn_if_rough
 from kaldi_dur.errors import InputError
 from kaldi_dur.intervals.segmentations import Segmentation, Span
+from kaldi_dur.kaldi.data.datadir import read_utt2spk
 from kaldi_dur.kaldi.exp.folders import decode_system
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
@@ -28,7 +30,7 @@ UNITS = ("word", "phone")
 
 @dataclass(frozen=True, eq=False)
 class TimedUtterance:
-    """One utterance in time. `key` is its id.
+    """One utterance in time. `key` is its id, and `speaker` is None if nothing names one.
 
     `words()` and `phones()` give lists of `Word`. With a model, and unless `scores` is false, these
     are `TimedUnit`s, which also have a duration score and a rate.
@@ -39,6 +41,9 @@ class TimedUtterance:
     model: DurationModel | None
     segmentation: Segmentation
     confidences: Doubles | None = None
+    speaker: str | None = None
+    job: int | None = None
+    """The job that it comes from, if only that one was read."""
 
     def words(self, scores: bool = True) -> Sequence[Word]:
         """Empty if only phones were asked for."""
@@ -95,6 +100,8 @@ def timed_utterances(
     frame_shift: Seconds | None = None,
     utt2spk: PathLike | None = None,
     options: RescoringOptions | None = None,
+    mbr: bool = False,
+    with_words: bool = False,
 ) -> Iterator[TimedUtterance]:
     """Stream the words and phones of each utterance, with their times.
 
@@ -107,34 +114,58 @@ def timed_utterances(
     `word_ins_penalty` is a further graph cost for each word. `job` reads only that job. `mdl` and
     `frame_shift` (seconds) override the folder's, and `utt2spk` selects adapted models.
     `options` has word costs, and what is known about the lattices.
+
+    `mbr` takes from each lattice the words with the fewest expected errors (minimum Bayes risk),
+    in place of its best path. `with_words` keeps the words of `unit` `phone`, where they are known.
     """
     if unit not in UNITS:
         raise InputError(f"{unit!r} is not one of: {', '.join(UNITS)}")
     model = None if model is None else as_model(model)
     lang = lang_or_phone_list(lang, source, model)
     models = None if model is None else PersonalModels(model, utt2spk)
+    speakers = _speakers(source, utt2spk)
     if not holds_lattices(source, job):
-        alignments = Alignments(lang, source, mdl, frame_shift, job)
-        found = alignments.words(text) if unit == "word" else alignments.phones()
+        if mbr:
+            raise InputError(f"{source}: minimum Bayes risk words need lattices; leave out --mbr")
+        alignments = Alignments(lang, source, mdl, frame_shift, job, data_dir=utt2spk or text)
+        can_spell = text is not None or bool(lang.word_positions and lang.pronunciations)
+        by_word = unit == "word" or (with_words and can_spell)
+        found = alignments.words(text) if by_word else alignments.phones()
         for number, (key, utterance) in enumerate(found):
             if model is not None and not number:
                 model.check(lang, utterance.frame_shift, source)
-            yield TimedUtterance(key, lang, models[key] if models else None, utterance)
+            own, speaker = models[key] if models else None, speakers.get(key, utterance.speaker)
+            yield TimedUtterance(key, lang, own, utterance, speaker=speaker, job=job)
         return
     if text is not None:
         raise InputError(f"{source}: lattices hold their own words; leave out {text}")
 
-    system = decode_system(lang, source, mdl, frame_shift, utt2spk)
+    data_dir = utt2spk or (options.segments if options else None)
+    system = decode_system(lang, source, mdl, frame_shift, data_dir)
     weights = reading_weights(lang, model, source, lmwt)
+    if mbr:
+        warn_if_rough(lang)
 
     def best_of(key: str, lattice: Lattice, own: DurationModel | None) -> TimedUtterance:
         costs = scoring_costs(lattice, weights.lmwt, word_ins_penalty)
-        best = Hypothesis(lang, system.transitions, lattice, best_path(lattice, costs))
-        words = best.words if unit == "word" else None
-        utterance = Segmentation.of_frames(best.path.sequence, system.frame_shift, words)
-        confidences = best.confidences(own) if own and words else None
-        return TimedUtterance(key, lang, own, utterance, confidences)
+        if mbr:
+            best = Hypothesis.mbr(lang, system.transitions, lattice, costs, system.frame_shift)
+        else:
+            read = Hypothesis.along if unit == "word" else Hypothesis.of_phones
+            best = read(lang, system.transitions, lattice, best_path(lattice, costs))
+        words = best.words if unit == "word" or (with_words and best.words) else None
+        utterance = Segmentation.of_frames(best.sequence, system.frame_shift, words)
+        confidences = best.confidences(own) if own and unit == "word" else None
+        return TimedUtterance(key, lang, own, utterance, confidences, speakers.get(key), job)
 
     yield from read_rescored(
         lang, model, system, weights, source, best_of, job=job, options=options, utt2spk=utt2spk
     )
+
+
+def _speakers(source: PathLike, utt2spk: PathLike | None) -> Mapping[str, str]:
+    """`transcribe` leaves an utt2spk in its decode folder."""
+    own = os.path.join(source, "utt2spk")
+    if utt2spk is None and os.path.isfile(own) and os.path.getsize(own):
+        utt2spk = own
+    return {} if utt2spk is None else read_utt2spk(utt2spk)

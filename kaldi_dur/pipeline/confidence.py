@@ -16,7 +16,7 @@ from kaldi_dur.costs.applied import CostApplier
 from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.ctm.reliability import judge_words
-from kaldi_dur.ctm.words import Hypothesis
+from kaldi_dur.ctm.words import best_hypothesis, can_place_words
 from kaldi_dur.errors import UtteranceError
 from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.models.confidence import (
@@ -61,7 +61,7 @@ def learn_confidence(
 ) -> Confidence | None:
     """Each item is (model, first-pass utterance); the model has weights, and never saw
     the utterance. Returns None if words cannot be placed in time, or there are too few."""
-    if not (references.lang.word_positions or references.lang.pronunciations):
+    if not can_place_words(references.lang):
         log.info("no confidences: words cannot be placed without word_boundary or align_lexicon")
         return None
     paths = list(held_out_paths(held_out, references, system))
@@ -83,7 +83,7 @@ def held_out_paths(
             appliers[model] = CostApplier(references.lang, model, system, options=_FIRST_PASS)
         try:
             costed = appliers[model](utterance)
-            best = Hypothesis(references.lang, system.transitions, costed.lattice, costed.best_path)
+            best = best_hypothesis(references.lang, system.transitions, costed)
             words = [word.text for word in best.words]
         except UtteranceError as error:
             log.debug("utterance %s teaches no confidences: %s", key, error)

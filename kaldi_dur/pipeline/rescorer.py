@@ -11,7 +11,7 @@ from kaldi_dur.costs.findings import Finding
 from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.ctm.timing import Word
-from kaldi_dur.ctm.words import best_words
+from kaldi_dur.ctm.words import best_words, can_place_words, warn_if_rough
 from kaldi_dur.kaldi.exp.folders import load_system
 from kaldi_dur.kaldi.exp.transition_model import TransitionModel
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
@@ -34,6 +34,7 @@ class RescoredUtterance:
     _unexpanded: Callable[[], Lattice]
     """The lattice, for when the model adds nothing to it."""
     _costed: CostedLattice | None
+    _mbr: bool = False
 
     def __repr__(self) -> str:
         return f"<RescoredUtterance: {self.lattice.num_arcs} arcs>"
@@ -47,11 +48,13 @@ class RescoredUtterance:
 
     @lazy
     def words(self) -> list[Word]:
-        """The best path at the rescorer's LM weight, with times in seconds.
+        """The best path at the rescorer's LM weight, or its `mbr` words, with times in seconds.
 
         Raises KaldiDurError if its words do not fit its phones, as with another `words.txt`.
         """
-        return best_words(self._lang, self._transitions, self._costed) if self._costed else []
+        if self._costed is None:
+            return []
+        return best_words(self._lang, self._transitions, self._costed, self._mbr)
 
     @lazy
     def rate(self) -> SpeakingRate:
@@ -71,6 +74,8 @@ class Rescorer:
         max_arcs: A lattice that would expand to more arcs than this is pruned first, with a
             warning. It bounds the time and memory of one call.
         options: Word costs, and what is known about the lattices.
+        mbr: Give the words with the fewest expected errors (minimum Bayes risk), in place of
+            those of the best path.
     """
 
     def __init__(
@@ -83,8 +88,9 @@ class Rescorer:
         frame_shift: Seconds | None = None,
         max_arcs: int = DEFAULT_MAX_ARCS,
         options: RescoringOptions | None = None,
+        mbr: bool = False,
     ) -> None:
-        self._lang, self._model = as_lang(lang), as_model(model)
+        self._lang, self._model, self._mbr = as_lang(lang), as_model(model), mbr
         system = load_system(self._lang, final_mdl, frame_shift)
         self._transitions = system.transitions
         self._applier = CostApplier(
@@ -101,7 +107,9 @@ class Rescorer:
         self._applier.monitor.warn()
         self._has_warned_of_speaker = False
         # A lang folder is read on demand, and the first utterance should not wait for that.
-        _ = self._lang.words, self._lang.word_positions or self._lang.pronunciations
+        _ = self._lang.words, can_place_words(self._lang)
+        if mbr:
+            warn_if_rough(self._lang)
 
     def __repr__(self) -> str:
         return f"<Rescorer: {self._model!r} for {self._transitions.source}>"
@@ -139,7 +147,7 @@ class Rescorer:
         def unexpanded() -> Lattice:
             return applier.intake.with_word_costs(utterance).lattice
 
-        return RescoredUtterance(self._lang, self._transitions, unexpanded, costed)
+        return RescoredUtterance(self._lang, self._transitions, unexpanded, costed, self._mbr)
 
     def _model_of(self, speaker: str | None) -> DurationModel:
         model = self._model

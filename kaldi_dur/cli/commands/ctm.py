@@ -13,9 +13,10 @@ from __future__ import annotations
 import argparse
 import logging
 
-from kaldi_dur.cli import arguments, outputs, source_arguments
+from kaldi_dur.cli import arguments, outputs, source_arguments, weight_arguments
 from kaldi_dur.cli.results import add_output, print_lines
 from kaldi_dur.ctm.formats import LINE_FORMATS, ctm_lines, write_textgrids
+from kaldi_dur.ctm.textgrids import SCORES
 from kaldi_dur.ctm.units import UNITS, timed_utterances
 from kaldi_dur.errors import InputError
 
@@ -34,7 +35,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     outputs.add_folder(
         form, "--textgrids", metavar="OUT_DIR", help="write Praat TextGrids there instead"
     )
+    parser.add_argument(
+        "--score-tier",
+        action="append",
+        choices=SCORES,
+        help="add a TextGrid tier with this score of each word or phone; may be repeated",
+    )
     parser.add_argument("--unit", choices=UNITS, default="word", help="default: %(default)s")
+    parser.add_argument(
+        "--mbr",
+        action="store_true",
+        help="take the minimum Bayes risk words, which have fewer errors than the best path",
+    )
     source_arguments.add_text(parser)
     parser.add_argument("--segments", metavar="FILE", help="give times within recordings")
     parser.add_argument(
@@ -44,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--word-ins-penalty", type=arguments.finite, default=0.0, metavar="X", help="default: 0"
     )
-    arguments.add_utt2spk(parser, "use adapted models, and give each speaker TextGrid tiers")
+    arguments.add_utt2spk(parser, "use adapted models, and name the speakers in JSON and TextGrids")
+    weight_arguments.add_rescoring(parser, with_segments=False)
     arguments.add_job(parser)
     add_output(parser)
     arguments.add_system(parser)
@@ -53,6 +66,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.textgrids and args.output:
         raise InputError("--textgrids names its own output; leave out --output")
+    if args.score_tier and not args.textgrids:
+        raise InputError("--score-tier adds to TextGrids; give --textgrids too")
     utterances = timed_utterances(
         args.lang,
         args.model,
@@ -62,11 +77,21 @@ def run(args: argparse.Namespace) -> None:
         lmwt=args.lmwt,
         word_ins_penalty=args.word_ins_penalty,
         job=args.job,
+        options=weight_arguments.rescoring_options(args),
+        mbr=args.mbr,
+        with_words=args.format == "json",
         **arguments.system_options(args),
     )
     recordings = {"segments": args.segments, "reco2file_and_channel": args.reco2file_and_channel}
     if args.textgrids:
-        count = write_textgrids(utterances, args.textgrids, utt2spk=args.utt2spk, **recordings)
+        count = write_textgrids(
+            utterances,
+            args.textgrids,
+            utt2spk=args.utt2spk,
+            scores=args.score_tier or (),
+            unit=args.unit,
+            **recordings,
+        )
         log.info("wrote %d TextGrids to %s", count, args.textgrids)
     else:
         form = args.format or "scores"

@@ -130,7 +130,9 @@ def test_overlapping_utterances_get_tiers_of_their_own(toy, cli, aligned, tmp_pa
 def test_textgrids_stay_inside_their_folder(toy, cli, aligned, tmp_path):
     write_lines(tmp_path / "segments", (f"{key} ../r 0 -1" for key in toy.segments))
     command = ("ctm", "--segments", tmp_path / "segments", *aligned)
-    assert "../r.TextGrid cannot be the name" in cli.refuses(*command, "--textgrids", tmp_path / "grids")
+    assert "../r.TextGrid cannot be the name" in cli.refuses(
+        *command, "--textgrids", tmp_path / "grids"
+    )
     assert os.listdir(tmp_path) == ["segments"]
 
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import logging
 
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import finite, positive_integer
-from kaldi_dur.corpus.filters import WordFilter
+from kaldi_dur.corpus.filters import WordFilter, recipe_filter
 from kaldi_dur.evaluation.grid import Grid, SearchRange, grid_holding
 from kaldi_dur.files import kinds
 from kaldi_dur.files.output import write_text
+
+log = logging.getLogger(__name__)
 
 
 def penalties(text: str) -> tuple[float, ...]:
@@ -69,20 +72,36 @@ def add_word_filter(parser: argparse.ArgumentParser) -> None:
         metavar="WORD",
         help="leave this word, such as '<UNK>', out of references and hypotheses; repeatable",
     )
-    parser.add_argument("--ref-filter", metavar="COMMAND", help="such as local/wer_ref_filter")
-    parser.add_argument("--hyp-filter", metavar="COMMAND", help="such as local/wer_hyp_filter")
+    for side, what in (("ref", "the transcripts"), ("hyp", "the recognised words")):
+        parser.add_argument(
+            f"--{side}-filter",
+            metavar="COMMAND",
+            help=f"edits {what} (default: local/wer_{side}_filter or local/wer_output_filter)",
+        )
+    parser.add_argument(
+        "--no-recipe-filters", action="store_true", help="do not look for local/wer_*_filter"
+    )
     parser.add_argument(
         "--verbatim",
         action="store_true",
-        help="never mend the transcripts' punctuation, spaces, case or encoding",
+        help="take the transcripts as they are: correct no spelling, and leave none out",
     )
+
+
+def _filter_command(args: argparse.Namespace, side: str) -> str | None:
+    given: str | None = getattr(args, f"{side}_filter")
+    if given or args.no_recipe_filters:
+        return given
+    if found := recipe_filter(side):
+        log.info("using %s as the --%s-filter; --no-recipe-filters turns that off", found, side)
+    return found
 
 
 def word_filter(args: argparse.Namespace) -> WordFilter:
     return WordFilter(
         ignore=tuple(args.ignore),
-        ref_command=args.ref_filter,
-        hyp_command=args.hyp_filter,
+        ref_command=_filter_command(args, "ref"),
+        hyp_command=_filter_command(args, "hyp"),
         verbatim=args.verbatim,
         cer=args.cer,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import subprocess
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,7 +28,8 @@ class WordFilter:
             like `local/wer_ref_filter`. It may drop, change, split or join words.
         hyp_command: The same for hypotheses, like `local/wer_hyp_filter`.
         verbatim: Count a reference word as an error, as Kaldi does, even where only its
-            punctuation, spacing, case or encoding keeps it from matching `words.txt`.
+            punctuation, spacing, case or encoding keeps it from matching `words.txt`. Learn
+            from every transcript, even one that seems blank or of other speech.
         cer: Count errors of characters, after the other edits. Spaces, noises such as `<unk>` or
             `[laughter]`, and the brackets of units such as `[2]` are left out.
     """
@@ -37,6 +39,15 @@ class WordFilter:
     hyp_command: str | None = None
     verbatim: bool = False
     cer: bool = False
+
+
+def recipe_filter(side: str) -> str | None:
+    """The working folder's filter for `ref` or `hyp`, chosen as `score_kaldi_wer.sh` chooses it."""
+    for name in (side, "output"):
+        path = f"local/wer_{name}_filter"
+        if os.path.isfile(path) and os.access(path, os.X_OK):
+            return path
+    return None
 
 
 def run_filter(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -31,12 +31,15 @@ class References:
     def __init__(self, text: PathLike, lang: Lang, word_filter: WordFilter | None = None) -> None:
         word_filter = word_filter or WordFilter()
         self.path, self.lang = text, lang
-        self.cer = word_filter.cer
+        self.cer, self.verbatim = word_filter.cer, word_filter.verbatim
         self.names = [""]
         """Each token's spelling."""
         self._numbers: dict[str, int] = {}
         self.ignored = _SENTENCE_MARKS | set(word_filter.ignore)
         self._filtered: dict[bytes, list[int]] = {}
+        self.left_out: set[str] = set()
+        self.were_screened = False
+        """Whether the user has been told of those that do not fit their lattices."""
 
         labels = sorted(lang.words.keys() - {0})
         self._labels = np.array([0, *labels], np.int32)
@@ -68,6 +71,12 @@ class References:
     def joins_units(self) -> bool:
         """Whether a token can be made of several of the lattice's words."""
         return not self.cer and self.filter.edits_across_words
+
+    def leave_out(self, keys: Collection[str]) -> None:
+        """From now on these utterances have no transcript, and nothing more is said of them."""
+        self.left_out.update(keys)
+        self.words = {k: words for k, words in self.words.items() if k not in self.left_out}
+        self.transcripts = {key: self.transcripts[key] for key in self.words}
 
     def encode(self, words: Iterable[str]) -> list[int]:
         """The tokens of the words that are not ignored. A new one gets the next number."""
@@ -127,6 +136,7 @@ class References:
         self, keys: Sequence[str], unlisted: Sequence[str], source: PathLike
     ) -> None:
         """Say what is left unscored, given the usable lattices with and without a transcript."""
+        unlisted = [key for key in unlisted if key not in self.left_out]
         if not keys:
             example = f", such as {unlisted[0]}" if unlisted else ""
             raise MismatchError(f"{self.path}: no transcript of any utterance in {source}{example}")

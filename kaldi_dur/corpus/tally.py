@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 R = TypeVar("R")
 
 _MAX_HELD = 1000
+_EMPTY = "the lattice is empty"
 
 
 @dataclass
@@ -31,26 +32,36 @@ class Tally:
     done: int = 0
     failed: int = 0
     pruned: int = 0
+    _empty: int = 0
     _held: list[str] = field(default_factory=list)
 
     def succeed(self, source: PathLike, key: str, pruning_notice: str | None = None) -> None:
         self.done += 1
-        for problem in self._held:
-            log.warning("%s; %s", problem, self.consequence)
-        self._held.clear()
+        self._warn_of_held()
         if pruning_notice:
             self.pruned += 1
             log.warning("%s: utterance %s: %s", source, key, pruning_notice)
 
     def fail(self, source: PathLike, key: str, cause: object) -> None:
         self.failed += 1
+        self._empty += str(cause).startswith(_EMPTY)
         problem = f"{source}: utterance {key}: {cause}"
         if self.done or len(self._held) >= _MAX_HELD:
             log.warning("%s; %s", problem, self.consequence)
         else:
             self._held.append(problem)
 
-    def finish(self, source: PathLike) -> None:
+    def _warn_of_held(self) -> None:
+        for problem in self._held:
+            log.warning("%s; %s", problem, self.consequence)
+        self._held.clear()
+
+    def finish(self, source: PathLike, job: int | None = None) -> None:
+        """Refuses a source with nothing usable. One `job` of many may hold no lattice, or only
+        empty ones, or one bad one, since that says nothing of how the files belong together."""
+        if job and not self.done and self.failed - self._empty <= 1:
+            self._warn_of_held()
+            return
         if self.failed and not self.done:
             raise InputError(f"{self._held[0]}; none of the {self.failed} lattices is usable")
         if not self.done:
@@ -84,8 +95,7 @@ def walk_lattices(
         else:
             tally.succeed(file, key, pruning_notice)
             yield key, lattice, result
-    if tally.total or not job:
-        tally.finish(decode_dir)
+    tally.finish(decode_dir, job)
 
 
 def expand_decode_dir(

@@ -28,6 +28,10 @@ _FARTHEST_PENALTY = 2.0**14
 _PATCH = range(-2, 3)
 _MAX_MOVES = 8
 
+# With fewer errors than this, the lowest point is mostly luck, however far away it lies.
+_FEW_ERRORS = 150
+_USUAL_LMWT = 11
+
 _Node = tuple[int, int]
 
 
@@ -146,3 +150,24 @@ def fair_baseline(
     chosen = search.best([on_grid, smoothed, *around])
     lowest = search.usable(*node)
     return lowest if clearly_fewer(*search.errors([lowest, chosen])) else chosen
+
+
+def cautious_baseline(candidates: Candidates, limits: SearchRange) -> Point:
+    """A point to use on other speech: `fair_baseline`, unless the set is too small to choose one.
+
+    Then it is the most usual point that does as well as the best, within chance.
+    """
+    best = fair_baseline(candidates, limits)
+    points = [*limits.grid.points, best]
+    *_, least = errors = candidates.errors_at(points)
+    if least.sum() >= _FEW_ERRORS:
+        return best
+
+    def is_as_good(added: AnyArray) -> bool:
+        return bool(added.sum() <= 2 * np.sqrt(np.abs(added).sum()))
+
+    def oddness(point: Point) -> float:
+        return abs(math.log(point.lmwt / _USUAL_LMWT)) + abs(point.word_penalty)
+
+    good = (point for point, each in zip(points, errors, strict=True) if is_as_good(each - least))
+    return min(good, key=oddness)

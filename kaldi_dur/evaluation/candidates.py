@@ -11,11 +11,12 @@ import numpy as np
 
 from kaldi_dur.corpus.references import References, edit_distances
 from kaldi_dur.evaluation.grid import Point
+from kaldi_dur.evaluation.screening import Screening
 from kaldi_dur.evaluation.wer import WordErrors
 from kaldi_dur.kaldi.exp.folders import read_decode_dir
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.expansion import Expansion
-from kaldi_dur.lattice.search import Graphs
+from kaldi_dur.lattice.search import DEFAULT_LMWT, Graphs, best_path
 from kaldi_dur.util.arrays import Doubles, Ints, PathLike, Ragged
 from kaldi_dur.util.progress import progress
 
@@ -74,11 +75,16 @@ class Candidates:
 
     @classmethod
     def collect(
-        cls, entries: Iterable[Entry], references: References, source: PathLike
+        cls,
+        entries: Iterable[Entry],
+        references: References,
+        source: PathLike,
+        for_tuning: bool = False,
     ) -> Candidates:
         """Of the entries that can be scored, with a warning about the rest.
 
-        As in Kaldi, an empty lattice gives no hypothesis.
+        As in Kaldi, an empty lattice gives no hypothesis. Transcripts that do not belong to their
+        lattices are named; `for_tuning` they are also left out, or refused if they are many.
         """
         kept, unlisted = [], []
         for entry in entries:
@@ -87,6 +93,15 @@ class Candidates:
             elif len(entry.src):
                 kept.append(entry)
         references.report_coverage([entry.key for entry in kept], unlisted, source)
+        screening = Screening(references, source)
+        for entry in kept:
+            costs = entry.graph_cost + entry.columns[ACOUSTIC] / DEFAULT_LMWT
+            screening.add(entry.key, entry.word, best_path(entry, costs))
+        if for_tuning:
+            references.leave_out(screening.unfit_to_learn_from())
+            kept = [entry for entry in kept if entry.key in references.transcripts]
+        else:
+            screening.warn()
         return cls.of(kept, references, source)
 
     @classmethod

@@ -20,6 +20,7 @@ from kaldi_dur.evaluation.recipe_scores import check_against_recipe
 from kaldi_dur.evaluation.scoring import Score, best_of_grid, score_at
 from kaldi_dur.evaluation.significance import Comparison, compare
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.lattice.search import DEFAULT_LMWT
 from kaldi_dur.util.arrays import Doubles, PathLike
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,8 @@ class FolderComparison:
         comparison: The change between them.
         baseline_from_dev: False if the baseline's point is the best on the scored set itself.
         system_on_grid: The system's best on Kaldi's grid, if it had no dev set to choose a point.
+        own_weights: In that case, if the system is a rescored folder: its score at the weights that
+            it was written with, and the change there. That is what its user gets.
     """
 
     baseline: Score
@@ -42,6 +45,7 @@ class FolderComparison:
     comparison: Comparison
     baseline_from_dev: bool
     system_on_grid: Score | None
+    own_weights: tuple[Score, Comparison] | None = None
 
 
 @dataclass(frozen=True)
@@ -125,6 +129,17 @@ def _warn_if_learned_from(decode_dir: PathLike, scored: Candidates) -> None:
         log.warning("%s: %s", decode_dir, caution)
 
 
+def _own_point(decode_dir: PathLike) -> Point | None:
+    """Where a rescored folder is meant to be scored, if an LM weight was chosen for it."""
+    record = read_record(decode_dir)
+    if record is None:
+        return None
+    if record.weights.lmwt == DEFAULT_LMWT and not ((m := record.find_model()) and m.weights):
+        return None
+    # Its word penalty is already in the lattices.
+    return Point(record.weights.lmwt, 0.0)
+
+
 def compare_folders(
     lang: Lang | PathLike,
     text: PathLike,
@@ -191,10 +206,15 @@ def compare_folders(
     warn_if_unusual(new.lmwt, "the system's")
 
     old_score, new_score = score_at(before, old), score_at(after, new)
+    own_weights = None
+    if not (at or dev_dir or same) and (own := _own_point(decode_dir)):
+        own_score = score_at(after, own)
+        own_weights = own_score, compare(old_score.errors, own_score.errors, speakers)
     return FolderComparison(
         baseline=old_score,
         system=new_score,
         comparison=compare(old_score.errors, new_score.errors, speakers),
         baseline_from_dev=bool(dev_baseline or (same and (at or dev_dir))),
         system_on_grid=None if at or dev_dir else best_of_grid(after, limits.grid.points),
+        own_weights=own_weights,
     )

@@ -7,6 +7,15 @@ from dataclasses import asdict, dataclass
 
 from kaldi_dur.files.storage import State
 
+_FEWEST_WORDS = 150
+_FEWEST_CHARACTERS = 600
+_FEWEST_ERRORS = 20
+
+
+def is_too_little(words: int, errors: int, cer: bool) -> bool:
+    """Whether a set is so small that a dozen weights would find a gain in it by luck."""
+    return words < (_FEWEST_CHARACTERS if cer else _FEWEST_WORDS) or errors < _FEWEST_ERRORS
+
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast:
@@ -47,14 +56,17 @@ class Forecast:
     @property
     def verdict(self) -> str:
         if not self.strength:
+            cause = "held-out speech shows no gain"
+            if is_too_little(self.words, self.baseline_errors, self.cer):
+                cause = "this is too little speech, or has too few errors, to learn from"
             return (
-                "Rescoring is not worth using here: held-out speech shows no gain. The model "
-                "keeps the baseline's weights, so it changes no word."
+                f"Rescoring is not worth using here: {cause}. The model adds no cost, so it "
+                "changes no word."
             )
         if self.interval[1] < 0:
             return "The gain is more than chance."
         if self.strength == 1:
-            return "A gain is likely, but this is too little speech to be sure of it."
+            return "Held-out speech gains, but the next set may not: the interval includes no gain."
         return (
             f"The gain may be chance, so the model applies {self.strength:.0%} of what it learned. "
             "More transcribed speech would tell."

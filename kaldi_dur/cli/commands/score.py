@@ -2,7 +2,8 @@
 
 The last line is the best %WER of Kaldi's grid, in compute-wer's form. For an honest test figure,
 let a dev set choose the point: pass --dev-text and --dev-dir, or the tuned --config. In a
-comparison, both sides' LM weights and word penalties are searched beyond the grid.
+comparison, both sides' LM weights and word penalties are searched beyond the grid, and a
+rescored folder's change at its own weights comes first.
 
 e.g.: kaldi-dur score --baseline exp/tri3/decode data/lang data/test/text exp/tri3/decode_dur
 """
@@ -12,6 +13,7 @@ from __future__ import annotations
 import argparse
 
 from kaldi_dur.cli import arguments, scoring_arguments
+from kaldi_dur.costs.record import read_record
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.comparison import compare_folders
 from kaldi_dur.evaluation.scoring import Score, score, tuned_lmwt
@@ -55,7 +57,20 @@ def run(args: argparse.Namespace) -> None:
     at = (tuned_lmwt(args.config), 0.0) if args.config else None
     found = _compare(args, at) if args.baseline else _score(args, at)
     origin = f"from {args.config}" if at else _ON_DEV if args.dev_dir else "the best of the grid"
-    print(f"{found.point}, {origin}\n{found.errors}")
+    print(f"{_point(found, args.decode_dir)}, {origin}\n{found.errors}")
+
+
+def _point(found: Score, decode_dir: str) -> str:
+    """The whole word penalty, as `report` and `info` give it, and the part left for Kaldi."""
+    record = read_record(decode_dir)
+    if not (record and record.weights.word_penalty):
+        return str(found.point)
+    whole = record.weights.word_penalty + found.word_ins_penalty
+    held = "the rest" if found.word_ins_penalty else "it"
+    return (
+        f"LM weight {found.lmwt:g}, word penalty {whole:.3g} (give Kaldi "
+        f"--word-ins-penalty {found.word_ins_penalty:g}, as the lattices hold {held})"
+    )
 
 
 def _score(args: argparse.Namespace, at: tuple[float, float] | None) -> Score:
@@ -85,9 +100,15 @@ def _compare(args: argparse.Namespace, at: tuple[float, float] | None) -> Score:
     )
     baseline, system = found.baseline, found.system
     scoring_arguments.write_grid(args, baseline.lmwt, system.lmwt)
-    print(f"baseline: {baseline.point}, {_ON_DEV if found.baseline_from_dev else _NOT_ON_DEV}")
-    print(f"baseline: {baseline.errors}")
-    if found.system_on_grid and found.system_on_grid.point != system.point:
-        print(f"compared: {system.point}, {_NOT_ON_DEV}\ncompared: {system.errors}")
-    print(found.comparison)
+    origin = _ON_DEV if found.baseline_from_dev else _NOT_ON_DEV
+    print(f"baseline: {_point(baseline, args.baseline)}, {origin}\nbaseline: {baseline.errors}")
+    if found.own_weights:
+        own, change = found.own_weights
+        print(f"as rescored: {_point(own, args.decode_dir)}, the folder's own weights")
+        print(f"as rescored: {own.errors}\n{change}")
+    label = "retuned" if found.own_weights else "compared"
+    if found.own_weights or (found.system_on_grid and found.system_on_grid.point != system.point):
+        print(f"{label}: {_point(system, args.decode_dir)}, {_NOT_ON_DEV}")
+        print(f"{label}: {system.errors}")
+    print(f"retuned: {found.comparison}" if found.own_weights else found.comparison)
     return found.system_on_grid or system

@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from kaldi_dur.corpus.aligned import original_utterance
+from kaldi_dur.pipeline.fit.copies import families, original_id
 
 # About six hours. More would not make the weights or the forecast any better, and they are found
-# with all these lattices in memory. The other utterances are learned from in every fold.
+# with all these lattices in memory. Other speakers' utterances are learned from in every fold.
 MAX_HELD_OUT_WORDS = 60_000
 _GROUPS_PER_FOLD = 5
 _LARGEST_GROUP_SHARE = 0.5
@@ -24,29 +24,44 @@ class Folds:
     by: str
     """`speaker`, `recording` or `utterance`."""
     fold: Mapping[str, int]
-    """Of each utterance that is held out, from 0."""
+    """Of each utterance that is held out and scored, from 0."""
     group: Mapping[str, str]
     """The speaker, recording or utterance that it was held out with."""
+    unscored: Mapping[str, int] = field(default_factory=dict)
+    """The fold of each other utterance of those groups, and of each copy in further lattices."""
 
     def of(self, key: str) -> int | None:
-        """A perturbed copy of an utterance is held out with it."""
-        return self.fold.get(key, self.fold.get(original_utterance(key)))
+        """The fold that may not learn from this utterance, if there is one."""
+        for name in (key, original_id(key)):
+            if (fold := self.fold.get(name, self.unscored.get(name))) is not None:
+                return fold
+        return None
+
+
+def _with_copies(labels: Mapping[str, str], originals: Mapping[str, str]) -> dict[str, str]:
+    """Each utterance in its original's group. A group that is mostly copies joins that of their
+    originals whole, since it is the same speaker under another name."""
+    sizes = Counter(labels.values())
+    shared = Counter((label, labels[originals[key]]) for key, label in labels.items())
+    joined = families(sizes, (pair for pair, n in shared.items() if 2 * n >= sizes[pair[0]]))
+    return {key: joined[labels[originals[key]]] for key in labels}
 
 
 def _groupings(
-    keys: list[str], speakers: Mapping[str, str], recordings: Mapping[str, str]
+    originals: Mapping[str, str], speakers: Mapping[str, str], recordings: Mapping[str, str]
 ) -> Iterator[tuple[str, dict[str, str]]]:
     """From the most demanding to the least."""
-    for by, table in (("speaker", speakers), ("recording", recordings)):
-        groups = {key: original_utterance(table.get(key, key)) for key in keys}
-        # Kaldi's advice for unknown speakers is to make each utterance its own.
-        if len(set(groups.values())) < len({original_utterance(key) for key in keys}):
-            yield by, groups
+    tables = [("speaker", speakers), ("recording", recordings)]
     # Kaldi asks that an utterance's id begin with its speaker's.
     if not speakers:
-        groups = {key: re.split("[-_]", original_utterance(key))[0] for key in keys}
-        if len(set(groups.values())) < len(keys):
-            yield "speaker", groups
+        guessed = {key: re.split("[-_]", original_id(name))[0] for key, name in originals.items()}
+        tables.append(("speaker", guessed))
+    for by, table in tables:
+        labels = {key: original_id(table[key]) if key in table else key for key in originals}
+        groups = _with_copies(labels, originals)
+        # Kaldi's advice for unknown speakers is to make each utterance its own.
+        if len(set(groups.values())) < len(set(originals.values())):
+            yield by, groups
 
 
 def _is_divisible(groups: Mapping[str, str], words: Mapping[str, int], count: int) -> bool:
@@ -79,15 +94,21 @@ def make_folds(
     speakers: Mapping[str, str],
     recordings: Mapping[str, str],
     seed: int = 0,
+    originals: Mapping[str, str] | None = None,
 ) -> Folds:
-    """`words` has the length of each utterance's transcript. Folds come out about equal in it."""
-    keys = sorted(words)
-    usable = (
-        g for g in _groupings(keys, speakers, recordings) if _is_divisible(g[1], words, count)
-    )
-    by, groups = next(usable, ("utterance", {key: original_utterance(key) for key in keys}))
-    groups = _sample(groups, words, count, seed)
-    sizes = _sizes(groups, words)
+    """`words` has the length of each utterance's transcript. Folds come out about equal in it.
+
+    `originals` is as `find_originals` gives it, and may also hold utterances of further lattices.
+    By default only their ids show copies.
+    """
+    originals = originals or {key: original_id(key) for key in words}
+    # Of each family of copies, one that is among these utterances stands for it.
+    standing = {originals[key]: key for key in sorted(words, key=lambda k: (len(k), k))[::-1]}
+    own = {key: standing[originals[key]] for key in sorted(words)}
+    usable = (g for g in _groupings(own, speakers, recordings) if _is_divisible(g[1], words, count))
+    by, groups = next(usable, ("utterance", own))
+    scored = _sample(groups, words, count, seed)
+    sizes = _sizes(scored, words)
     count = min(count, len(sizes))
     if by == "utterance":
         # Neighbours share a speaker and a subject, so they stay together.
@@ -97,4 +118,11 @@ def make_folds(
         for name, size in sizes.most_common():
             fold_of[name] = loads.index(min(loads))
             loads[fold_of[name]] += size
-    return Folds(count, by, {key: fold_of[name] for key, name in groups.items()}, groups)
+    related = {key: groups[standing[name]] for key, name in originals.items() if name in standing}
+    return Folds(
+        count=count,
+        by=by,
+        fold={key: fold_of[name] for key, name in scored.items()},
+        group=scored,
+        unscored={k: fold_of[g] for k, g in related.items() if g in fold_of and k not in scored},
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -111,16 +111,23 @@ class Inputs:
 
     @cached_property
     def speakers(self) -> Mapping[str, str]:
-        path = self.utt2spk or self._beside_text("utt2spk")
+        path = self.utt2spk or beside(self.text, "utt2spk")
         return read_utt2spk(path) if path else {}
 
     @cached_property
     def recordings(self) -> Mapping[str, str]:
-        path = self._beside_text("segments")
+        path = beside(self.text, "segments")
         lines = keyed_lines(path) if path else ()
         return {key: split_fields(rest)[0] for _, key, rest in lines if rest}
 
-    def _beside_text(self, name: str) -> Path | None:
-        text = Path(self.text)
-        path = (text if text.is_dir() else text.parent) / name
-        return path if path.is_file() else None
+    def leave_out(self, keys_by_decode: Sequence[Collection[str]]) -> None:
+        """Forget the transcripts that `survey` found unfit, in this process or in another."""
+        for decode, keys in zip(self.decodes, keys_by_decode, strict=False):
+            if decode.references and keys:
+                decode.references.leave_out(keys)
+
+
+def beside(text: PathLike, name: str) -> Path | None:
+    """Another file of the data folder that is, or holds, `text`."""
+    path = (Path(text) if Path(text).is_dir() else Path(text).parent) / name
+    return path if path.is_file() else None

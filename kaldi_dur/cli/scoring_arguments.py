@@ -79,7 +79,10 @@ def add_word_filter(parser: argparse.ArgumentParser) -> None:
             help=f"edits {what} (default: local/wer_{side}_filter or local/wer_output_filter)",
         )
     parser.add_argument(
-        "--no-recipe-filters", action="store_true", help="do not look for local/wer_*_filter"
+        "--use-filters",
+        choices=("true", "false"),
+        default="true",
+        help="false: do not look for local/wer_*_filter",
     )
     parser.add_argument(
         "--verbatim",
@@ -90,10 +93,10 @@ def add_word_filter(parser: argparse.ArgumentParser) -> None:
 
 def _filter_command(args: argparse.Namespace, side: str) -> str | None:
     given: str | None = getattr(args, f"{side}_filter")
-    if given or args.no_recipe_filters:
+    if given or args.use_filters == "false":
         return given
     if found := recipe_filter(side):
-        log.info("using %s as the --%s-filter; --no-recipe-filters turns that off", found, side)
+        log.info("using %s as the --%s-filter; --use-filters false turns that off", found, side)
     return found
 
 

@@ -29,10 +29,10 @@ _SAMPLE_WORDS = 300
 _MANY_UNKNOWN = 0.2
 _LONGEST_UNIT = 12
 _TRY_CER = "if the model's units are not the transcripts' words, pass --cer to count characters"
-_ENCODINGS = (
-    "cp1252 gb18030 big5 shift_jis euc_jp euc_kr cp1251 koi8_r cp1250 iso8859_2 cp1253 cp1254 "
-    "cp1255 cp1256 cp1257 cp874 iso8859_15 mac_roman"
-)
+ENCODINGS = (
+    "cp1252", "gb18030", "big5", "shift_jis", "euc_jp", "euc_kr", "cp1251", "koi8_r", "cp1250",
+    "iso8859_2", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "iso8859_15", "mac_roman",
+)  # fmt: skip
 _SPACE = re.compile(r"[\s\u200b]+")
 _INVISIBLE = re.compile(r"[\ufeff\u00ad\u200e\u200f\u2060\u202a-\u202e]")
 _NOT_UTF8 = re.compile(r"[\udc80-\udcff]")
@@ -162,7 +162,7 @@ def _best_speller(vocabulary: Vocabulary, counts: Counter[str]) -> _Speller:
     if 2 * len(unknown) <= len(beyond_ascii) and not any(map(_NOT_UTF8.search, sample)):
         return plain
     spellers = [plain]
-    for name in _ENCODINGS.split():
+    for name in ENCODINGS:
         for recode, sides in ((_decoded, f"{name} for UTF-8"), (_encoded, f"UTF-8 for {name}")):
             spellers.append(replace(plain, recode=partial(recode, name), encodings=sides))
 

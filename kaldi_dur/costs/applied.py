@@ -240,7 +240,6 @@ class CostApplier:
                 else:
                     tally.succeed(file, utterance.key, pruning_notice)
                     yield utterance, result
-        if tally.total or not job:
-            tally.finish(decode_dir)
+        tally.finish(decode_dir, job)
         if self._is_active and not self.once.holds_costs and job in (None, 1):
             log.info("%s: added the costs of %s", decode_dir, self.models.general.source)

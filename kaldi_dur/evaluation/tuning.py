@@ -55,7 +55,11 @@ class Tuning:
 
 
 def scored_candidates(
-    applier: CostApplier, costs: ArcCosts, decode_dir: PathLike, references: References
+    applier: CostApplier,
+    costs: ArcCosts,
+    decode_dir: PathLike,
+    references: References,
+    for_tuning: bool = False,
 ) -> Candidates:
     """Expand and score each lattice once; every weight can then be tried by best path alone."""
     models, model = applier.models, costs.model
@@ -75,7 +79,7 @@ def scored_candidates(
                 yield Entry.expanded(key, expansion, columns)
         tally.finish(decode_dir)
 
-    candidates = Candidates.collect(entries(), references, decode_dir)
+    candidates = Candidates.collect(entries(), references, decode_dir, for_tuning)
     if caution := model.learned_from.caution(candidates.keys):
         log.warning("%s: %s", decode_dir, caution)
     return candidates
@@ -175,7 +179,7 @@ def tune(
     if applier.finds_costs_in(decode_dir):
         log.warning("%s is rescored already, so its baseline includes durations", decode_dir)
     costs = ArcCosts.build(lang, model, system, Weights.lmwt, max_arcs=max_arcs)
-    candidates = scored_candidates(applier, costs, decode_dir, references)
+    candidates = scored_candidates(applier, costs, decode_dir, references, for_tuning=True)
     check_against_recipe(candidates, decode_dir)
     tuning = tune_candidates(candidates, cost_names(model), grid, seed)
     warn_if_unusual(tuning.weights.lmwt)

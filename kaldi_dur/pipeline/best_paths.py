@@ -47,7 +47,6 @@ def lattice_corpus(
             else:
                 tally.succeed(file, key)
                 yield key, path.whole_phones
-        if tally.total or not job:
-            tally.finish(decode_dir)
+        tally.finish(decode_dir, job)
 
     return Corpus.of(decode_dir, sequences(), system.frame_shift)

@@ -171,8 +171,7 @@ def rescore(
         numbered = enumerate(sources, job or 1)
         targets = {source: draft / f"lat.{number}.gz" for number, source in numbered}
         tally, keys = _write_jobs(applier, targets, nj)
-        if tally.total or not job:
-            tally.finish(decode_dir)
+        tally.finish(decode_dir, job)
         if not job and (caution := model.learned_from.caution(keys)):
             log.info("%s: %s", decode_dir, caution)
         counts = RescoringCounts.of(tally)

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kaldi_dur.corpus.characters import characters
-from kaldi_dur.corpus.spelling import _ENCODINGS
+from kaldi_dur.corpus.spelling import ENCODINGS
 from kaldi_dur.util.arrays import Offsets
 
 # Thai, Lao, Myanmar, Khmer, kana and Chinese characters are written without spaces.
@@ -98,7 +98,7 @@ def _decoded(transcript: Sequence[str], heard: Sequence[Sequence[str]]) -> tuple
     def likeness(encoding: str) -> int:
         return (Counter(data.decode(encoding, _BYTES).casefold()) & counts).total()
 
-    encoding = max(["utf-8", *_ENCODINGS.split()], key=likeness)
+    encoding = max(["utf-8", *ENCODINGS], key=likeness)
     return data.decode(encoding, _BYTES).split("\n"), encoding
 
 

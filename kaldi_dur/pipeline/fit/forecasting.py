@@ -2,20 +2,21 @@
 
 Each fold is scored with weights, and against a baseline, that were tuned on the other folds. The
 same held-out results say how far to trust the weights: as the evidence of a gain weakens, they
-shrink toward the baseline's, and with none they are the baseline's.
+shrink toward the baseline's, and with none the model adds no cost.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kaldi_dur.costs.cost import Kind
-from kaldi_dur.evaluation.baseline import fair_baseline
+from kaldi_dur.evaluation.baseline import cautious_baseline, fair_baseline
 from kaldi_dur.evaluation.candidates import ACOUSTIC, WORD_PENALTY
-from kaldi_dur.models.forecast import Forecast
+from kaldi_dur.models.forecast import Forecast, is_too_little
 from kaldi_dur.pipeline.fit.folds import Folds
 from kaldi_dur.pipeline.fit.weighing import HeldOut
 from kaldi_dur.pipeline.penalties.priors import columns_of_kind
@@ -69,6 +70,16 @@ class Outcomes(NamedTuple):
 
         degrees = max(len(np.unique(self.groups)) - 1, 1)
         reach = float(t.ppf(0.975, degrees) * np.sqrt(2)) * max(self.standard_error, least_error)
+        return max(100 * (self.change - reach), -100.0), 100 * (self.change + reach)
+
+    def group_interval(self) -> tuple[float, float]:
+        """In percent, for one new speaker who says about as much as each of these."""
+        from scipy.stats import t
+
+        group = np.unique(self.groups, return_inverse=True)[1]
+        count = int(group.max()) + 1
+        # One speaker varies `count` times as much as their mean, which is itself uncertain.
+        reach = float(t.ppf(0.975, max(count - 1, 1)) * np.sqrt(count + 1)) * self.standard_error
         return max(100 * (self.change - reach), -100.0), 100 * (self.change + reach)
 
 
@@ -127,22 +138,31 @@ def weigh(held_out: HeldOut, folds: Folds) -> Weighing:
         return 100 * errors._replace(after=after).change
 
     share = strength(errors, losses) if expected.change < 0 else 0.0
+    words, cer = len(held_out.candidates.truth.values), held_out.candidates.references.cer
+    if is_too_little(words, int(before.sum()), cer):
+        share = 0.0
 
-    weights = held_out.weights_at(held_out.first_pass)
     if share:
-        weights = between(weights, held_out.best_weights(np.ones(len(keys), bool)), share)
+        best = held_out.best_weights(np.ones(len(keys), bool))
+        weights = between(held_out.weights_at(held_out.first_pass), best, share)
+    else:
+        # A word penalty would be written into the lattices, and change words.
+        limits = replace(held_out.limits, word_ins_penalties=(0.0,))
+        weights = held_out.weights_at(cautious_baseline(held_out.candidates, limits))
     has_words = any(map(held_out.named(weights).get, columns_of_kind(held_out.names, "words")))
+    by_speaker = share and folds.by == "speaker"
     # With the baseline's own weights the change is known to be none.
     forecast = Forecast(
-        words=len(held_out.candidates.truth.values),
+        words=words,
         baseline_errors=int(before.sum()),
         errors=int((expected.after if share else before).sum()),
         interval=expected.interval(share * errors.standard_error) if share else (0.0, 0.0),
         change_without_timing=change_without("timing") if share else 0.0,
         change_without_words=change_without("words") if has_words else None,
-        cer=held_out.candidates.references.cer,
         folds=folds.count,
         folds_by=folds.by,
         strength=share,
+        cer=cer,
+        speaker_interval=expected.group_interval() if by_speaker else None,
     )
     return Weighing(held_out.named(weights), list(map(held_out.named, fold_weights)), forecast)

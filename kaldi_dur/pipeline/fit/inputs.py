@@ -11,6 +11,7 @@ from pathlib import Path
 from kaldi_dur.corpus.aligned import Corpus, read_corpus
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.references import References
+from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.grid import SearchRange
 from kaldi_dur.kaldi.data.datadir import read_utt2spk
 from kaldi_dur.kaldi.exp.folders import System, decode_system
@@ -21,6 +22,7 @@ from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.models.from_alignments import check_same_frames
 from kaldi_dur.models.model import check_frame_shifts
 from kaldi_dur.models.options import TrainingOptions
+from kaldi_dur.recogniser.export_mark import find_export
 from kaldi_dur.util.arrays import PathLike, Seconds
 
 log = logging.getLogger(__name__)
@@ -64,7 +66,7 @@ class Inputs:
 
     @cached_property
     def system(self) -> System:
-        return decode_system(self.lang, self.decode_dir, self.mdl, self.frame_shift)
+        return decode_system(self.lang, self.decode_dir, self.mdl, self.frame_shift, self.text)
 
     @cached_property
     def references(self) -> References:
@@ -75,7 +77,9 @@ class Inputs:
         """The main one first."""
         decodes = [Decode(self.decode_dir, self.system, self.references)]
         for lattices, text in [*self.also, *((folder, None) for folder in self.untranscribed)]:
-            system = decode_system(self.lang, lattices, self.mdl, self.frame_shift)
+            system = decode_system(
+                self.lang, lattices, self.mdl, self.frame_shift, text or self.text
+            )
             check_frame_shifts(
                 self.decode_dir, self.system.frame_shift, lattices, system.frame_shift
             )
@@ -84,6 +88,11 @@ class Inputs:
             references = None if text is None else References(text, self.lang, self.word_filter)
             decodes.append(Decode(lattices, system, references))
         for decode in decodes:
+            if mark := find_export(self.lang, decode.lattices if decode.references else None):
+                raise InputError(
+                    f"{decode.lattices}: its graph is an export ({mark.path}), which holds learned "
+                    "costs already; fit on lattices of the model that it was made from"
+                )
             if decode.references and decode.system.is_rescored:
                 log.warning(
                     "%s: it is already rescored, so the model will suit only such lattices; "
@@ -105,7 +114,7 @@ class Inputs:
         # An alignment folder has its own model; a CTM or TextGrids take the lattices' frames.
         if not Path(self.alignments, "final.mdl").exists():
             shift = self.system.frame_shift
-        corpus = read_corpus(self.lang, self.alignments, None, shift)
+        corpus = read_corpus(self.lang, self.alignments, None, shift, self.text)
         check_same_frames(self.lang, corpus, self.system, self.decode_dir)
         return corpus
 
@@ -121,7 +130,7 @@ class Inputs:
         return {key: split_fields(rest)[0] for _, key, rest in lines if rest}
 
     def leave_out(self, keys_by_decode: Sequence[Collection[str]]) -> None:
-        """Forget the transcripts that `survey` found unfit, in this process or in another."""
+        """Forget the transcripts that `survey` found unsound in another process."""
         for decode, keys in zip(self.decodes, keys_by_decode, strict=False):
             if decode.references and keys:
                 decode.references.leave_out(keys)

@@ -36,8 +36,10 @@ def affordable_beam(inputs: Inputs, lattices: Sequence[Lattice], first_pass: Poi
     spec = ContextSpec(*inputs.options.widths) | PENALTY_CONTEXT
     expander = Expander(inputs.system.transitions, flags, spec, first_pass.lmwt, inputs.max_arcs)
 
+    sampled_share = sum(each.num_arcs for each in sample) / sum(each.num_arcs for each in lattices)
+
     def fits(beam: float | None) -> bool:
-        room = MAX_HELD_OUT_ARCS * len(sample) / len(lattices)
+        room = MAX_HELD_OUT_ARCS * sampled_share
         for lattice in sample:
             # The step that collects the errors reports such a lattice.
             with suppress(UtteranceError):

@@ -62,10 +62,12 @@ def plan(inputs: Inputs) -> list[tuple[str, int]]:
 def run_job(inputs: Inputs, work_dir: PathLike, name: str, job: int) -> DurationModel | None:
     """Run one job of `plan`. The last step returns the model."""
     steps, work = {step.name: step for step in _learning_steps(inputs)}, Workspace(Path(work_dir))
-    if name == LAST_STEP and job == 1:
-        return assemble(inputs, work)
-    if name not in steps or not 1 <= job <= steps[name].jobs:
+    if not 1 <= job <= (steps[name].jobs if name in steps else name == LAST_STEP):
         raise InputError(f"there is no job {job} of a step {name!r}; --plan lists them")
+    if name != "setup":
+        inputs.leave_out(work.left_out)
+    if name == LAST_STEP:
+        return assemble(inputs, work)
     steps[name].run(inputs, work, job)
     return None
 

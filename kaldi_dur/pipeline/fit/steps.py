@@ -16,8 +16,7 @@ from kaldi_dur.costs.cost import TrainingSpeech
 from kaldi_dur.costs.neighbours import read_utterances
 from kaldi_dur.costs.registry import registered_costs
 from kaldi_dur.costs.utterance import Utterance
-from kaldi_dur.errors import InputError
-from kaldi_dur.evaluation.baseline import fair_baseline
+from kaldi_dur.evaluation.baseline import cautious_baseline
 from kaldi_dur.evaluation.candidates import Candidates, Entry
 from kaldi_dur.files.storage import State
 from kaldi_dur.kaldi.exp.folders import read_decode_dir
@@ -30,15 +29,14 @@ from kaldi_dur.models.penalties.model import LearnedPenalties, PenaltyFeatures
 from kaldi_dur.models.phones.classes import build_phone_set
 from kaldi_dur.pipeline.best_paths import lattice_corpus
 from kaldi_dur.pipeline.fit.features import keyed_features
-from kaldi_dur.pipeline.fit.folds import make_folds
 from kaldi_dur.pipeline.fit.inputs import Decode, Inputs
 from kaldi_dur.pipeline.fit.pruning import affordable_beam
+from kaldi_dur.pipeline.fit.survey import survey, warn_of_repeated_ids
 from kaldi_dur.pipeline.fit.workspace import Workspace
 from kaldi_dur.pipeline.penalties.collecting import (
     ShardWriter,
     collect,
     sampled_keys,
-    transcribed_keys,
 )
 from kaldi_dur.pipeline.penalties.mmi import (
     L2,
@@ -60,20 +58,15 @@ _MAX_FOLD_PHONES = 500_000
 def make_setup(inputs: Inputs, work: Workspace, job: int) -> None:
     """Divide the main lattices into folds, and find their baseline."""
     references, source = inputs.references, inputs.decode_dir
-    words = {key: len(references.transcripts[key]) for key in transcribed_keys(source, references)}
-    folds = make_folds(words, inputs.folds, inputs.speakers, inputs.recordings, inputs.options.seed)
-    if folds.count < inputs.folds or not sum(words.values()):
-        raise InputError(
-            f"{source}: {len(words)} transcribed utterances are too few for {inputs.folds} folds"
-        )
+    folds, left_out = survey(inputs)
     lattices = read_decode_dir(source, inputs.lang)
     held_out = {key: lattice for _, key, lattice in lattices if key in folds.fold}
     entries = [Entry.of(key, lattice) for key, lattice in held_out.items()]
-    first_pass = fair_baseline(Candidates.of(entries, references, source), inputs.limits)
+    first_pass = cautious_baseline(Candidates.of(entries, references, source), inputs.limits)
     beam = affordable_beam(inputs, list(held_out.values()), first_pass)
     if beam is not None:
         log.info("%s is dense, so only paths within %g of the best are learned from", source, beam)
-    work.save_setup(folds, first_pass, beam)
+    work.save_setup(folds, left_out, first_pass, beam)
 
 
 def find_paths(inputs: Inputs, work: Workspace, job: int) -> None:
@@ -94,9 +87,13 @@ def _paths(inputs: Inputs, work: Workspace, decode: Decode) -> Corpus:
     return join_corpora(decode.lattices, list(parts.values()))
 
 
-def _training_speech(inputs: Inputs, work: Workspace) -> Corpus:
+def _training_speech(inputs: Inputs, work: Workspace, warn: bool) -> Corpus:
     """Each utterance once, from the best source that has it: alignments, or else the lattices."""
     sources = [_paths(inputs, work, decode) for decode in inputs.decodes]
+    earlier: set[str] = set()
+    for decode, corpus in zip(inputs.decodes, sources, strict=True) if warn else ():
+        warn_of_repeated_ids(decode.lattices, corpus.keys, earlier)
+        earlier.update(corpus.keys)
     parts, seen = [], set[str]()
     for corpus in [inputs.aligned, *sources] if inputs.aligned else sources:
         parts.append(corpus.take(np.flatnonzero([key not in seen for key in corpus.keys])))
@@ -110,7 +107,8 @@ def fold_of_job(work: Workspace, job: int) -> int | None:
 
 
 def learn_durations(inputs: Inputs, work: Workspace, job: int) -> None:
-    corpus, options, fold = _training_speech(inputs, work), inputs.options, fold_of_job(work, job)
+    options, fold = inputs.options, fold_of_job(work, job)
+    corpus = _training_speech(inputs, work, warn=fold is None)
     # One phone set for all the models, so that they key their penalties alike.
     phones = build_phone_set(inputs.lang, corpus, options.phone_classes)
     if fold is not None:
@@ -158,8 +156,8 @@ def collect_errors(inputs: Inputs, work: Workspace, job: int) -> None:
     keys = _learnable(inputs, work, decode, warn=number == 1)
     features = _features(work)
     writers = {
-        fold: ShardWriter(
-            stem=work.folder / f"shard.{job}.{'background' if fold is None else fold}",
+        (fold, is_scored): ShardWriter(
+            stem=work.folder / f"shard.{job}.{fold}.{'scored' if is_scored else 'unscored'}",
             model=work.model(fold),
             features=features,
             system=decode.system,
@@ -167,13 +165,16 @@ def collect_errors(inputs: Inputs, work: Workspace, job: int) -> None:
             first_pass=first_pass,
             max_arcs=inputs.max_arcs,
             beam=work.beam,
-            is_held_out=fold is not None,
+            is_held_out=is_scored,
         )
         for fold in [None, *range(work.folds.count)]
+        for is_scored in (True, False)
     }
-    writer_of = {key: writers[work.folds.of(key)] for key in keys}
+    writer_of = {key: writers[work.folds.of(key), key in work.folds.fold] for key in keys}
     collect(utterances_of(inputs, work, decode, number), writer_of, decode.lattices, number)
-    work.save_shard_list(job, [(fold, f) for fold, writer in writers.items() for f in writer.files])
+    work.save_shard_list(
+        job, [(*kind, f) for kind, writer in writers.items() for f in writer.files]
+    )
 
 
 def utterances_of(
@@ -245,6 +246,6 @@ def all_penalties(work: Workspace, fold: int | None) -> dict[str, LearnedPenalti
 def held_out_shards(inputs: Inputs, work: Workspace) -> Iterator[Shard]:
     """The main lattices, each with every cost of the models that never saw it."""
     penalties = {fold: all_penalties(work, fold) for fold in range(work.folds.count)}
-    for file, fold in work.shards(len(inputs.decodes[0].jobs)).items():
-        if fold is not None:
-            yield Shard.load(file).with_columns(penalties[fold])
+    for file, fold in work.shards(len(inputs.decodes[0].jobs), only_scored=True).items():
+        assert fold is not None
+        yield Shard.load(file).with_columns(penalties[fold])

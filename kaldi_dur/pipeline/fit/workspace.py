@@ -33,8 +33,11 @@ class Workspace:
             raise InputError(f"{path}: it is missing; an earlier step of fit has not finished")
         return path
 
-    def save_setup(self, folds: Folds, first_pass: Point, beam: float | None) -> None:
-        self._save({"folds": asdict(folds), "first_pass": first_pass, "beam": beam}, "setup")
+    def save_setup(
+        self, folds: Folds, left_out: list[list[str]], first_pass: Point, beam: float | None
+    ) -> None:
+        state = {"folds": asdict(folds), "left_out": left_out, "first_pass": first_pass}
+        self._save({**state, "beam": beam}, "setup")
 
     @cached_property
     def _setup(self) -> State:
@@ -43,6 +46,11 @@ class Workspace:
     @cached_property
     def folds(self) -> Folds:
         return Folds(**self._setup["folds"])
+
+    @property
+    def left_out(self) -> list[list[str]]:
+        """For each transcribed decode, the utterances whose transcripts are unsound."""
+        return list(self._setup["left_out"])
 
     @cached_property
     def first_pass(self) -> Point:
@@ -71,13 +79,18 @@ class Workspace:
         states = self._load(name, fold).items()
         return {column: LearnedPenalties.from_state(state, phones) for column, state in states}
 
-    def save_shard_list(self, job: int, shards: Sequence[tuple[int | None, Path]]) -> None:
-        self._save({"shards": [(fold, path.name) for fold, path in shards]}, "shards", job)
+    def save_shard_list(self, job: int, shards: Sequence[tuple[int | None, bool, Path]]) -> None:
+        self._save({"shards": [(*kind, path.name) for *kind, path in shards]}, "shards", job)
 
-    def shards(self, jobs: int) -> dict[Path, int | None]:
+    def shards(self, jobs: int, only_scored: bool = False) -> dict[Path, int | None]:
         """The shards of the first `jobs` jobs, each with the fold that its utterances are in."""
         lists = (self._load("shards", job)["shards"] for job in range(1, jobs + 1))
-        return {self.folder / name: fold for shards in lists for fold, name in shards}
+        return {
+            self.folder / name: fold
+            for shards in lists
+            for fold, is_scored, name in shards
+            if is_scored or not only_scored
+        }
 
     def _save(self, state: State, name: str, number: int | None = None) -> None:
         save_state(self.path(name, number), _KIND, _VERSION, state)

@@ -19,7 +19,7 @@ from kaldi_dur.errors import UtteranceError
 from kaldi_dur.evaluation.arc_errors import least_errors
 from kaldi_dur.evaluation.candidates import Entry
 from kaldi_dur.evaluation.grid import Point
-from kaldi_dur.kaldi.exp.folders import System, read_decode_dir
+from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.kaldi.io.textfile import checksum
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
@@ -38,18 +38,6 @@ MAX_WORDS = 3_000_000
 # In units of graph cost, after the margin. A rival beyond it has almost no posterior.
 _BEAM = 6.0
 _SHARD_CONTEXTS = 300_000
-
-
-def transcribed_keys(source: PathLike, references: References) -> list[str]:
-    """The utterances that have both a lattice and a transcript. The others are warned of."""
-    keys, unlisted = [], []
-    for _, key, lattice in read_decode_dir(source, references.lang):
-        if key not in references.transcripts:
-            unlisted.append(key)
-        elif lattice.num_arcs:
-            keys.append(key)
-    references.report_coverage(keys, unlisted, source)
-    return keys
 
 
 def sampled_keys(
@@ -221,8 +209,7 @@ def collect(
                 tally.succeed(file, utterance.key, writer.add(utterance))
             except UtteranceError as error:
                 tally.fail(file, utterance.key, error)
-    if tally.total or not job:
-        tally.finish(source)
+    tally.finish(source, job)
     for writer in set(writer_of.values()):
         writer.flush()
     return tally

@@ -14,6 +14,7 @@ from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import Candidates, Entry
 from kaldi_dur.evaluation.grid import Point
+from kaldi_dur.evaluation.screening import screened_lengths
 from kaldi_dur.kaldi.exp.folders import System, read_decode_dir
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.model import LearnedPenalties
@@ -22,7 +23,6 @@ from kaldi_dur.pipeline.penalties.collecting import (
     collect,
     is_sampled,
     sampled_keys,
-    transcribed_keys,
 )
 from kaldi_dur.pipeline.penalties.mmi import (
     TRAINING_L2,
@@ -50,8 +50,8 @@ class TranscribedDecode:
 
     @classmethod
     def read(cls, source: PathLike, system: System, references: References) -> TranscribedDecode:
+        keys = list(screened_lengths(source, references))
         transcripts, lang = references.transcripts, references.lang
-        keys = transcribed_keys(source, references)
         share = _BASELINE_WORDS / max(sum(len(transcripts[key]) for key in keys), 1)
         few = {key for key in keys if is_sampled(key, share)} | {keys[0]}
         entries = [Entry.of(k, lat) for _, k, lat in read_decode_dir(source, lang) if k in few]

@@ -31,7 +31,8 @@ _LONGEST_UNIT = 12
 _TRY_CER = "if the model's units are not the transcripts' words, pass --cer to count characters"
 ENCODINGS = (
     "cp1252", "gb18030", "big5", "shift_jis", "euc_jp", "euc_kr", "cp1251", "koi8_r", "cp1250",
-    "iso8859_2", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "iso8859_15", "mac_roman",
+    "iso8859_2", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "iso8859_15",
+    "mac_roman",
 )  # fmt: skip
 _SPACE = re.compile(r"[\s\u200b]+")
 _INVISIBLE = re.compile(r"[\ufeff\u00ad\u200e\u200f\u2060\u202a-\u202e]")

@@ -96,7 +96,7 @@ class Candidates:
         screening = Screening(references, source)
         for entry in kept:
             costs = entry.graph_cost + entry.columns[ACOUSTIC] / DEFAULT_LMWT
-            screening.add(entry.key, entry.word, best_path(entry, costs))
+            screening.add(entry.key, entry, entry.word, best_path(entry, costs))
         if for_tuning:
             references.leave_out(screening.unfit_to_learn_from())
             kept = [entry for entry in kept if entry.key in references.transcripts]

@@ -17,7 +17,8 @@ import numpy as np
 from kaldi_dur.corpus.references import References
 from kaldi_dur.errors import MismatchError
 from kaldi_dur.kaldi.exp.folders import read_decode_dir
-from kaldi_dur.lattice.search import DEFAULT_LMWT, best_path
+from kaldi_dur.kaldi.io.textfile import checksum
+from kaldi_dur.lattice.search import DEFAULT_LMWT, Shape, best_path
 from kaldi_dur.util.arrays import Bools, Doubles, Ints, PathLike
 
 log = logging.getLogger(__name__)
@@ -28,6 +29,8 @@ _RATES = np.array([0.0, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
 _LONGEST_PIECE = 5
 _RARE_ENOUGH = 0.3
 _SAMPLE = 500
+# Pieces of several tokens are sought in the best path and in this many random ones.
+_RIVAL_PATHS = 6
 _ITERATIONS = 100
 # The log likelihood ratio that shows a share of wrong transcripts, and the share assumed without.
 _LEAST_EVIDENCE = 6.0
@@ -67,7 +70,7 @@ class Screening:
         self._utterances: list[_Utterance] = []
         self._lattices_with: Counter[_Piece] = Counter()
 
-    def add(self, key: str, word_labels: Ints, path: Ints) -> None:
+    def add(self, key: str, shape: Shape, word_labels: Ints, path: Ints) -> None:
         """`word_labels` has each arc's word, and `path` the arcs of a best path."""
         references, transcript = self._references, self._references.transcripts[key]
         rows = references.rows_of(word_labels, f"{self._source}: utterance {key}")
@@ -76,8 +79,13 @@ class Screening:
             if np.count_nonzero(lengths) >= _FULL_OF_WORDS or lengths.sum() >= self._half_usual:
                 self._blank.append(key)
             return
-        said = np.unique(rows) if self._length == 1 else rows[path]
-        held = set(_pieces(references.word_tokens(said).values, self._length))
+        if self._length == 1:
+            said = [np.unique(rows)]
+        else:
+            costs = np.random.default_rng(checksum(key)).random((_RIVAL_PATHS, len(rows)))
+            said = [rows[path], *(rows[best_path(shape, each)] for each in costs)]
+        tokens = (references.word_tokens(each).values for each in said)
+        held = {piece for each in tokens for piece in _pieces(each, self._length)}
         pieces = list(dict.fromkeys(_pieces(transcript, self._length)[:: self._length]))
         found = np.array([piece in held for piece in pieces], bool)
         self._utterances.append(_Utterance(key, pieces, found, len(held)))
@@ -176,7 +184,7 @@ def screened_lengths(source: PathLike, references: References) -> dict[str, Leng
             unlisted.append(key)
         elif lattice.num_arcs:
             path = best_path(lattice, lattice.costs(DEFAULT_LMWT))
-            screening.add(key, lattice.word, path)
+            screening.add(key, lattice, lattice.word, path)
             frames = int(lattice.tids.lengths[path].sum())
             lengths[key] = Length(frames, int(np.count_nonzero(lattice.word[path])))
     references.report_coverage(list(lengths), unlisted, source)

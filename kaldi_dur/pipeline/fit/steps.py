@@ -165,7 +165,7 @@ def collect_errors(inputs: Inputs, work: Workspace, job: int) -> None:
             first_pass=first_pass,
             max_arcs=inputs.max_arcs,
             beam=work.beam,
-            is_held_out=is_scored,
+            is_held_out=fold is not None,
         )
         for fold in [None, *range(work.folds.count)]
         for is_scored in (True, False)

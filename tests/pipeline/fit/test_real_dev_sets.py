@@ -153,7 +153,7 @@ def test_it_counts_characters_at_the_data_folders_frame_shift(cli, tmp_path):
     assert f"{sum(map(len, unspaced.values()))} characters" in shown and "WER" not in shown
     model = load_model(tmp_path / "model")
     assert model.frame_shift == 0.025 and model.confidence
-    rescore(toy.lang, model, toy.decode("test"), tmp_path / "out")
+    rescore(toy.lang, model, toy.decode("test"), tmp_path / "out", frame_shift=0.025)
     before, after = (
         score(toy.lang, toy.text("test"), folder, word_filter=WordFilter(cer=True)).errors.wer
         for folder in (toy.decode("test"), tmp_path / "out")

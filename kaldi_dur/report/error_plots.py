@@ -12,6 +12,7 @@ from kaldi_dur.costs.weights import Weights
 from kaldi_dur.ctm.reliability import Reliability
 from kaldi_dur.evaluation.significance import wer_interval
 from kaldi_dur.kaldi.io.options import option_name
+from kaldi_dur.report.breakdown import SpeakerErrors
 from kaldi_dur.report.drawing import ACCENT, AFTER, BEFORE, PALE, panels, say_only
 from kaldi_dur.report.outcome import Outcome, Surface
 from kaldi_dur.report.rates import RateBand, Speaker
@@ -36,7 +37,7 @@ def draw_wer(figure: Figure, outcome: Outcome) -> None:
     for row, side, colour in ((1, outcome.before, BEFORE), (0, outcome.after, AFTER)):
         _estimate(left, row, side.errors.wer, side.interval, colour, f"{side.errors.wer:.2f}")
     left.set_yticks([1, 0], ["before", "after"])
-    left.set(xlabel="WER (%)", ylim=(-0.6, 1.8))
+    left.set(xlabel=f"{outcome.after.errors.name} (%)", ylim=(-0.6, 1.8))
     left.margins(x=0.1)
     if not outcome.before.errors.total.errors:
         right.set_axis_off()
@@ -50,6 +51,35 @@ def draw_wer(figure: Figure, outcome: Outcome) -> None:
     right.spines["left"].set_visible(False)
 
 
+def draw_speaker_errors(figure: Figure, speakers: Sequence[SpeakerErrors], measure: str) -> None:
+    total, half = len(speakers), _MAX_SPEAKERS // 2
+    if total > _MAX_SPEAKERS:
+        speakers = [*speakers[:half], *speakers[-half:]]
+        figure.suptitle(f"the {half} most and the {half} least helped of {total:,} speakers")
+    left, right = panels(figure, 1.2 + 0.22 * len(speakers), columns=2)
+    rows = np.arange(len(speakers))
+    before = [100 * speaker.before / speaker.words for speaker in speakers]
+    after = [100 * speaker.after / speaker.words for speaker in speakers]
+    left.hlines(rows, before, after, color=PALE)
+    left.plot(before, rows, "s", color=BEFORE, markersize=5, label="before")
+    left.plot(after, rows, "o", color=AFTER, markersize=5, label="after")
+    left.set_yticks(rows, [readable(speaker.name, 36) for speaker in speakers])
+    left.set_xlabel(f"{measure} (%)")
+    left.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+
+    points = [speaker.points for speaker in speakers]
+    bars = right.barh(rows, points, color=[AFTER if change < 0 else ACCENT for change in points])
+    right.bar_label(bars, [f"{each.before:,} → {each.after:,}" for each in speakers], padding=4)
+    right.axvline(0, color=BEFORE, linewidth=1)
+    reach = 1.7 * max(*map(abs, points), 0.1)
+    right.set(xlabel=f"change in {measure} (points), and errors", xlim=(-reach, reach), yticks=[])
+    right.spines["left"].set_visible(False)
+    for axes in (left, right):
+        axes.set_ylim(len(speakers) - 0.4, -0.6)
+        if total > _MAX_SPEAKERS:
+            axes.axhline(half - 0.5, color=PALE)
+
+
 def draw_reliability(figure: Figure, reliability: Reliability) -> None:
     left, right = panels(figure, 3.6, columns=2)
     confidence = reliability.confidence
@@ -61,7 +91,9 @@ def draw_reliability(figure: Figure, reliability: Reliability) -> None:
     right.set(xlabel="confidence", ylabel="words", xlim=(0, 1.03))
 
 
-def draw_surfaces(figure: Figure, surfaces: Sequence[Surface], weights: Weights) -> None:
+def draw_surfaces(
+    figure: Figure, surfaces: Sequence[Surface], weights: Weights, measure: str
+) -> None:
     rows = (len(surfaces) + 1) // 2
     grid = panels(figure, 3.3 * rows, rows, 2)
     low = min(surface.wer.min() for surface in surfaces)
@@ -77,7 +109,7 @@ def draw_surfaces(figure: Figure, surfaces: Sequence[Surface], weights: Weights)
         axes.set(xlabel=option_name("dur_scale"), ylabel=option_name(surface.other))
     for axes in grid[len(surfaces) :]:
         axes.set_axis_off()
-    figure.colorbar(mesh, ax=grid, label="WER (%)", extend="max", aspect=20 * rows, pad=0.02)
+    figure.colorbar(mesh, ax=grid, label=f"{measure} (%)", extend="max", aspect=20 * rows, pad=0.02)
 
 
 def draw_speakers(figure: Figure, speakers: Sequence[Speaker]) -> None:
@@ -115,5 +147,5 @@ def draw_wer_by_rate(figure: Figure, bands: Sequence[RateBand]) -> None:
         low, high = np.array([wer_interval(each) for each in errors]).T
         axes.vlines(places, low, high, color=colour, alpha=0.5, linewidth=1)
         axes.plot(places, [each.wer for each in errors], marker=marker, color=colour, label=label)
-    axes.set(xlabel=_RATE_LABEL, ylabel="WER (%)")
+    axes.set(xlabel=_RATE_LABEL, ylabel=f"{bands[0].after.name} (%)")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -25,11 +26,15 @@ from kaldi_dur.kaldi.exp.folders import decode_system
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.rate.estimation import SpeakingRate, speaking_rates
+from kaldi_dur.report.breakdown import SpeakerErrors, WordChange, errors_by_speaker, errors_by_word
 from kaldi_dur.report.changes import Change, ChangeFinder
 from kaldi_dur.report.outcome import Outcome, Surface, find_outcome, tuning_surfaces
+from kaldi_dur.report.penalties import LargestPenalties, largest_penalties
 from kaldi_dur.report.rates import RateBand, Speaker, group_by_speaker, rate_bands
-from kaldi_dur.report.trees import Histogram, cluster_histograms
+from kaldi_dur.report.trees import Histogram, cluster_histograms, scoring_tree
 from kaldi_dur.util.arrays import Doubles, PathLike, Seconds
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,10 +47,14 @@ class Findings:
     alignments: PathLike | None
     utt2spk: PathLike | None
     outcome: Outcome
+    speaker_errors: list[SpeakerErrors]
+    words: list[WordChange]
+    penalties: LargestPenalties
     fixed: list[Change]
     broken: list[Change]
     surfaces: list[Surface]
     histograms: list[Histogram]
+    """Of the leaves of a model that scores phones by a tree."""
     rates: Mapping[str, SpeakingRate]
     """Of the scored utterances that hold speech."""
     speakers: list[Speaker]
@@ -84,13 +93,13 @@ def examine(
         dev: A dev set's (decode folder, transcripts), on which the baseline's LM weight and word
             penalty are searched. Without it they are those that `fit` found, if its weights are
             in use, or else the best on `decode_dir` itself.
-        alignments: The phones that the cluster histograms count; by default, the best paths'.
+        alignments: The phones that a tree model's histograms count; by default, the best paths'.
         skips: A file of phone-skip probabilities to draw.
         grid: Limits on the search for LM weights and word penalties. By default there are none.
         word_filter: How words are edited before they are compared.
         mdl: The transition model, if not `final.mdl` in the folder above `decode_dir`.
         frame_shift: The length of a frame in seconds, if the folders do not say it.
-        utt2spk: Each utterance's speaker, for rates by speaker and for an adapted model.
+        utt2spk: Each utterance's speaker, for errors and rates by speaker and for an adapted model.
         options: What is known about the lattices. Any word costs apply to the baseline too.
     """
     lang, model = as_lang(lang), as_model(model)
@@ -108,7 +117,12 @@ def examine(
     models, costs = applier.models, ArcCosts.build(lang, model, system, complete.lmwt)
     references = References(text, lang, word_filter)
     probabilities = None if skips is None else read_skip_probabilities(skips)
-    if alignments is not None:
+    tree = scoring_tree(model)
+    if alignments is not None and tree is None:
+        log.warning(
+            "%s is not used: %s has no tree to draw histograms of", alignments, model.source
+        )
+    elif alignments is not None:
         corpus = read_corpus(lang, alignments, mdl, frame_shift)
         model.check(lang, corpus.frame_shift, alignments)
 
@@ -136,7 +150,7 @@ def examine(
     fixed, broken = ChangeFinder(candidates, applier, costs)(outcome, decode_dir)
 
     lmwt = outcome.before.weights.lmwt
-    if alignments is None:
+    if tree is not None and alignments is None:
         paths = best_paths_of_decode_dir(decode_dir, lang, system.transitions, lmwt)
         sequences = ((key, path.whole_phones) for key, path in paths)
         corpus = Corpus.of(decode_dir, sequences, system.frame_shift)
@@ -164,10 +178,15 @@ def examine(
         alignments=alignments,
         utt2spk=utt2spk,
         outcome=outcome,
+        speaker_errors=errors_by_speaker(outcome, models.speakers),
+        words=errors_by_word(candidates, outcome),
+        penalties=largest_penalties(
+            model, outcome.after.weights, candidates, decode_dir, system.transitions
+        ),
         fixed=fixed,
         broken=broken,
         surfaces=tuning_surfaces(candidates, model, outcome.after.weights),
-        histograms=cluster_histograms(model, corpus),
+        histograms=[] if tree is None else cluster_histograms(tree, model.phones, corpus),
         rates=rates,
         speakers=group_by_speaker(rates, models.speakers, utt2spk),
         bands=rate_bands(rates, outcome),

@@ -11,6 +11,7 @@ from kaldi_dur.report.page import render_page
 from kaldi_dur.util.arrays import PathLike
 
 PAGE_NAME = "index.html"
+_OPTIONAL_PLOTS = ("speaker-errors", "confidence", "importances", "tree", "clusters", "skips")
 
 
 def require_matplotlib() -> None:
@@ -28,7 +29,8 @@ def write_report(findings: Findings, out_dir: PathLike) -> Path:
     from kaldi_dur.report.plots import draw_plots
 
     plots = draw_plots(findings)
-    with whole_folder(out_dir, stale=["skips.svg", "confidence.svg"], last=PAGE_NAME) as draft:
+    stale = [f"{name}.svg" for name in _OPTIONAL_PLOTS]
+    with whole_folder(out_dir, stale=stale, last=PAGE_NAME) as draft:
         for name, svg in plots.items():
             write_text(draft / f"{name}.svg", svg)
         write_text(draft / PAGE_NAME, render_page(findings, plots))

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from kaldi_dur.deletion.skips import DEFAULT_PRUNE
-from kaldi_dur.report.drawing import ACCENT, AFTER, BEFORE, PALE, panels, say_only
+from kaldi_dur.report.drawing import AFTER, BEFORE, PALE, panels, say_only
 from kaldi_dur.report.text import counted, readable
 from kaldi_dur.report.trees import Branch, Histogram, by_subject
 from kaldi_dur.util.arrays import Doubles, Seconds
@@ -74,8 +74,6 @@ def draw_clusters(figure: Figure, histograms: Sequence[Histogram], frame_shift: 
         lengths = step * np.arange(1, len(cluster.observed) + 1)
         axes.bar(lengths, 100 * cluster.observed, 0.9 * step, color=PALE, label="observed")
         axes.plot(lengths, 100 * cluster.fitted, ".-", color=AFTER, label="fitted to the leaf")
-        if cluster.scorer is not None:
-            axes.plot(lengths, 100 * cluster.scorer, "--", color=ACCENT, label="the scorer's mean")
         names = readable(" ".join(cluster.phonemes[:_NAMED_PHONEMES]), 30)
         more = " …" * (len(cluster.phonemes) > _NAMED_PHONEMES)
         axes.set_title(f"leaf {cluster.leaf}, {counted(cluster.phones, 'phone')}\n{names}{more}")
@@ -84,7 +82,7 @@ def draw_clusters(figure: Figure, histograms: Sequence[Histogram], frame_shift: 
         axes.set_ylabel("phones (%)")
     for axes in grid[len(histograms) :]:
         axes.set_axis_off()
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
 
 
 def draw_skips(figure: Figure, probabilities: Doubles) -> None:

@@ -7,26 +7,36 @@ from collections.abc import Iterator, Mapping
 
 from kaldi_dur import __version__
 from kaldi_dur.deletion.skips import DEFAULT_PRUNE
+from kaldi_dur.evaluation.wer import WordErrors
 from kaldi_dur.kaldi.io.options import option_name
 from kaldi_dur.report.change_tables import change_tables
 from kaldi_dur.report.findings import Findings
 from kaldi_dur.report.outcome import Outcome, Side
+from kaldi_dur.report.rankings import penalty_tables, word_tables
 from kaldi_dur.report.template import PAGE
 from kaldi_dur.report.text import as_html, counted, readable
-from kaldi_dur.report.trees import drawn_tree
+from kaldi_dur.report.trees import scoring_tree
 
 # With fewer, resampling has too little to vary, and its interval is too narrow to trust.
 _LEAST_CHANGED = 6
+
+Plots = Mapping[str, str]
+# Its id, heading and body.
+Section = tuple[str, str, str]
+
+
+def _unit(errors: WordErrors) -> str:
+    return "character" if errors.cer else "word"
 
 
 def verdict(outcome: Outcome) -> str:
     before, after, comparison = outcome.before.errors, outcome.after.errors, outcome.comparison
     if not before.total.errors and not after.total.errors:
-        return "There are no word errors, without or with durations."
-    changed = comparison.better + comparison.worse
+        return f"There are no {_unit(after)} errors, before or after rescoring."
+    name, changed = after.name, comparison.better + comparison.worse
     if not changed:
-        return f"WER stays at <b>{before.wer:.2f}%</b>: no utterance gained or lost an error."
-    moved = f"WER goes from <b>{before.wer:.2f}%</b> to <b>{after.wer:.2f}%</b> with durations"
+        return f"{name} stays at <b>{before.wer:.2f}%</b>: no utterance gained or lost an error."
+    moved = f"{name} goes from <b>{before.wer:.2f}%</b> to <b>{after.wer:.2f}%</b> with rescoring"
     if not before.total.errors:
         return f"{moved}; there was no error to fix."
     low, high = comparison.interval
@@ -53,7 +63,8 @@ def _summary(found: Findings) -> str:
     caution = f" <b>Beware: {caution}.</b>" if caution else ""
     return (
         f'<p class="aside">{_code(found.decode_dir)} against {_code(found.text)}: '
-        f"{counted(len(errors.utterances), 'utterance')}, {counted(errors.total.words, 'word')}. "
+        f"{counted(len(errors.utterances), 'utterance')}, "
+        f"{counted(errors.total.words, _unit(errors))}. "
         f"Rescored by {_code(model.source)}, of type {as_html(model.kind)}, on frames of "
         f"{1000 * model.frame_shift:g} ms.{partial}</p>\n"
         f'<p class="verdict">{verdict(found.outcome)}{caution}</p>'
@@ -69,7 +80,8 @@ def _totals(outcome: Outcome) -> str:
         cells += [f"{side.weights.lmwt:g}", f"{side.weights.word_penalty:.3g}"]
         return f"<tr><th>{name}</th>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
 
-    names = ("", "WER (%)", "95% interval", "errors", "ins", "del", "sub", "LM weight", "penalty")
+    rate = f"{outcome.after.errors.name} (%)"
+    names = ("", rate, "95% interval", "errors", "ins", "del", "sub", "LM weight", "penalty")
     if outcome.after.tuned_here:
         choice = (
             "Both rows have their best LM weight and word penalty on this set, not on a dev set."
@@ -92,30 +104,12 @@ def _totals(outcome: Outcome) -> str:
     )
 
 
-def _which_tree(found: Findings) -> str:
-    clusters = drawn_tree(found.model)
-    leaves = clusters.tree.num_leaves
-    size = (
-        f"It has {leaves:,} {'leaf' if leaves == 1 else 'leaves'}, "
-        f"from {counted(round(clusters.count.sum()), 'training phone')}."
-    )
-    if clusters is found.model.scorer:
-        return f"<p>The tree drawn here and below is the one that scores phones. {size}</p>"
-    return (
-        f"<p>A {as_html(found.model.kind)} model scores phones without a tree. The tree drawn here "
-        "and below is its <b>tree of expected durations</b>, which gives speaking rates and "
-        f"plays no part in rescoring. {size}</p>"
-    )
+def _figure(plot: str, caption: str) -> str:
+    return f'<figure><div class="wide">{plot}</div><figcaption>{caption}</figcaption></figure>'
 
 
-def _sections(found: Findings, plots: Mapping[str, str]) -> Iterator[tuple[str, str, str]]:
-    """(id, heading, body) of each."""
-    outcome, comparison = found.outcome, found.outcome.comparison
-
-    def figure(name: str, caption: str) -> str:
-        plot = f'<div class="wide">{plots[name]}</div>'
-        return f"<figure>{plot}<figcaption>{caption}</figcaption></figure>"
-
+def _errors(found: Findings, plots: Plots) -> Iterator[Section]:
+    outcome = found.outcome
     caption = (
         "Lines are 95% intervals from resampling utterances. Judge a gain by the one on the "
         "right: it compares each utterance with itself, so it can exclude 0 while those on the "
@@ -123,8 +117,41 @@ def _sections(found: Findings, plots: Mapping[str, str]) -> Iterator[tuple[str, 
     )
     if not outcome.before.errors.total.errors:
         caption = "With no error before, there is no relative change to draw."
-    yield "wer", "Word errors", figure("wer", caption) + _totals(outcome)
+    heading = f"{_unit(outcome.after.errors).capitalize()} errors"
+    yield "wer", heading, _figure(plots["wer"], caption) + _totals(outcome)
 
+    body = "<p>Pass <code>--utt2spk</code> to see whom the model helps and whom it harms.</p>"
+    if speakers := found.speaker_errors:
+        helped = sum(speaker.after < speaker.before for speaker in speakers)
+        harmed = sum(speaker.after > speaker.before for speaker in speakers)
+        caption = "The most helped come first. A change of a few errors may be chance."
+        body = (
+            f"<p>Of {counted(len(speakers), 'speaker')}, errors fall for <b>{helped:,}</b> and "
+            f"rise for <b>{harmed:,}</b>.</p>{_figure(plots['speaker-errors'], caption)}"
+        )
+    yield "speaker-errors", "Errors by speaker", body
+
+
+def _words(found: Findings, plots: Plots) -> Iterator[Section]:
+    unit = _unit(found.outcome.after.errors)
+    key = (
+        f'<p class="aside">Counts are before → after. A {unit} is <b>missed</b> when it was said '
+        "but not recognised, and <b>spurious</b> when it was recognised but not said, so a "
+        f"substitution counts under two {unit}s.</p>"
+    )
+    yield "words", f"{unit.capitalize()}s helped and harmed", word_tables(found.words, unit) + key
+    if found.penalties:
+        key = (
+            '<p class="aside">Costs are in units of graph cost, and come on top of those of '
+            "durations. Only words in these lattices are listed, and words that sound alike share "
+            "a cost. A phone pays every cost that matches it. <code>kaldi-dur info --words</code> "
+            "and <code>--phones</code> list them all.</p>"
+        )
+        yield "penalties", "Largest penalties", penalty_tables(found.penalties) + key
+
+
+def _utterances(found: Findings, plots: Plots) -> Iterator[Section]:
+    comparison = found.outcome.comparison
     key = (
         "The largest changes come first, and only the places that changed are shown. Under each "
         "word is its <b>duration / expected duration</b>, also drawn as a bar and a tick. "
@@ -139,6 +166,8 @@ def _sections(found: Findings, plots: Mapping[str, str]) -> Iterator[tuple[str, 
         key = "" if changes else key
         yield name, name.capitalize(), body
 
+
+def _confidence(found: Findings, plots: Plots) -> Iterator[Section]:
     if found.reliability:
         caption = (
             "The words that <code>kaldi-dur ctm</code> gives, grouped by their confidence. On the "
@@ -146,59 +175,76 @@ def _sections(found: Findings, plots: Mapping[str, str]) -> Iterator[tuple[str, 
         )
         if (entropy := found.reliability.cross_entropy) is not None:
             caption += f" Normalised cross-entropy is {entropy:.2f}; a constant guess gets 0."
-        yield "confidence", "Confidence", figure("confidence", caption)
+        yield "confidence", "Confidence", _figure(plots["confidence"], caption)
 
-    caption = (
-        "<code>phone</code> is the phone that is timed, <code>phone[+1]</code> the next, and "
-        "<code>frames[-1]</code> the length of the one before. <code>syllable</code> counts "
-        "syllables within the word, and is 0 in silence. <code>mark-1</code> is stress or tone 1."
-    )
-    yield "importances", "Importances", _which_tree(found) + figure("importances", caption)
-    caption = "Each box has its question, and the mean and number of its training phones."
-    yield "tree", "Top of the tree", figure("tree", caption)
 
-    source = (
-        "the lattices' best paths, unless you pass <code>--alignments</code>"
-        if found.alignments is None
-        else _code(found.alignments)
-    )
-    caption = (
-        "Well-filled leaves from short to long, each headed by its commonest phonemes. Bars count "
-        f"the phones of {source}; the curve is the leaf's distribution from training."
-    )
-    yield "clusters", "Clusters", figure("clusters", caption)
-
+def _rates(found: Findings, plots: Plots) -> Iterator[Section]:
+    errors = found.outcome.after.errors
     caption = (
         "Expected over actual time of speech, against the model with no speaker adaptation. "
         "A dot is an utterance (a long row shows a sample); a diamond is the whole row's rate."
     )
     if found.utt2spk is None:
         caption += " Pass <code>--utt2spk</code> for one row a speaker."
-    if silent := len(outcome.after.errors.utterances) - len(found.rates):
+    if silent := len(errors.utterances) - len(found.rates):
         caption += f" Left out here and below, for lack of speech: {counted(silent, 'utterance')}."
-    yield "speakers", "Rates by speaker", figure("speakers", caption)
+    yield "speakers", "Rates by speaker", _figure(plots["speakers"], caption)
     caption = "Bands hold equal numbers of utterances, at their median rate, with 95% intervals."
-    yield "wer-by-rate", "WER against rate", figure("wer-by-rate", caption)
+    yield "wer-by-rate", f"{errors.name} against rate", _figure(plots["wer-by-rate"], caption)
 
+
+def _tuning(found: Findings, plots: Plots) -> Iterator[Section]:
+    outcome = found.outcome
     used = {"lmwt": outcome.after.weights.lmwt} | outcome.after.weights.active
     flags = " ".join(f"<code>{option_name(name)}={value:g}</code>" for name, value in used.items())
     caption = (
-        "WER as two weights move and the others stay; the circle marks those in use. If this is "
-        f"your test set, choose no weight from it. In use: {flags}"
+        f"{outcome.after.errors.name} as two weights move and the others stay; the circle marks "
+        f"those in use. If this is your test set, choose no weight from it. In use: {flags}"
     )
-    yield "tuning", "Tuning surface", figure("tuning", caption)
+    yield "tuning", "Tuning surface", _figure(plots["tuning"], caption)
 
+
+def _tree(found: Findings, plots: Plots) -> Iterator[Section]:
+    if (clusters := scoring_tree(found.model)) is None:
+        return
+    leaves = clusters.tree.num_leaves
+    size = (
+        f"<p>The tree that scores phones has {leaves:,} {'leaf' if leaves == 1 else 'leaves'}, "
+        f"from {counted(round(clusters.count.sum()), 'training phone')}.</p>"
+    )
+    source = (
+        "the lattices' best paths, unless you pass <code>--alignments</code>"
+        if found.alignments is None
+        else _code(found.alignments)
+    )
+    captions = {
+        "importances": "<code>phone</code> is the phone that is timed, <code>phone[+1]</code> the "
+        "next, and <code>frames[-1]</code> the length of the one before. <code>syllable</code> "
+        "counts syllables within the word, and is 0 in silence. <code>mark-1</code> is stress or "
+        "tone 1. Classes named <code>shortest-N%</code> and <code>neighbours-N</code> come from "
+        "the data: the shortest phones, and phones with similar neighbours.",
+        "tree": "Each box has its question, and the mean and number of its training phones.",
+        "clusters": "Well-filled leaves from short to long, each headed by its commonest phonemes. "
+        f"Bars count the phones of {source}; the curve is the leaf's distribution from training.",
+    }
+    figures = "".join(_figure(plots[name], caption) for name, caption in captions.items())
+    summary = "<summary>Show its questions and leaves</summary>"
+    yield "tree", "The tree", f"{size}<details>{summary}{figures}</details>"
+
+
+def _skips(found: Findings, plots: Plots) -> Iterator[Section]:
     if found.skips is not None:
         unlikely = int((found.skips < DEFAULT_PRUNE).sum())
         caption = (
             f"After Ko and Mak's Figure 4. Of {counted(len(found.skips), 'skip arc')}, the "
             f"{unlikely:,} with a probability under {DEFAULT_PRUNE:g} are not drawn."
         )
-        yield "skips", "Phone skips", figure("skips", caption)
+        yield "skips", "Phone skips", _figure(plots["skips"], caption)
 
 
-def render_page(found: Findings, plots: Mapping[str, str]) -> str:
-    sections = list(_sections(found, plots))
+def render_page(found: Findings, plots: Plots) -> str:
+    parts = (_errors, _words, _utterances, _confidence, _rates, _tuning, _tree, _skips)
+    sections = [section for part in parts for section in part(found, plots)]
     return PAGE.substitute(
         title=html.escape(f"Duration report: {readable(str(found.decode_dir))}"),
         summary=_summary(found),

@@ -10,6 +10,7 @@ import numpy as np
 
 from kaldi_dur.evaluation.wer import WordErrors
 from kaldi_dur.rate.estimation import SpeakingRate
+from kaldi_dur.report.breakdown import NO_SPEAKER
 from kaldi_dur.report.outcome import Outcome
 from kaldi_dur.util.arrays import PathLike
 
@@ -33,14 +34,14 @@ def group_by_speaker(
     """Slowest first. Utterances with no speaker form one group."""
     if speakers and (unlisted := [key for key in rates if key not in speakers]):
         log.warning(
-            "%s: no speaker for %d utterances, such as %s; their rates are drawn as one group",
+            "%s: no speaker for %d utterances, such as %s; they are drawn as one group",
             utt2spk,
             len(unlisted),
             unlisted[0],
         )
     groups: dict[str, list[SpeakingRate]] = {}
     for key, rate in rates.items():
-        name = speakers.get(key, "no speaker" if speakers else "all utterances")
+        name = speakers.get(key, NO_SPEAKER if speakers else "all utterances")
         groups.setdefault(name, []).append(rate)
     found = [
         Speaker(
@@ -65,12 +66,13 @@ def rate_bands(rates: Mapping[str, SpeakingRate], outcome: Outcome) -> list[Rate
     """Bands with equal numbers of utterances, slowest first."""
     before, after = outcome.before.errors.utterances, outcome.after.errors.utterances
     keys = sorted((key for key in rates if before[key].words), key=lambda key: rates[key].rate)
+    cer = outcome.after.errors.cer
     count = min(max(len(keys) // _BAND_UTTERANCES, 1), _MAX_BANDS)
     return [
         RateBand(
             rate=float(np.median([rates[key].rate for key in band])),
-            before=WordErrors({key: before[key] for key in band}),
-            after=WordErrors({key: after[key] for key in band}),
+            before=WordErrors({key: before[key] for key in band}, cer=cer),
+            after=WordErrors({key: after[key] for key in band}, cer=cer),
         )
         for band in filter(len, np.array_split(np.array(keys, object), count))
     ]

@@ -32,6 +32,11 @@ th, td { text-align: left; vertical-align: top; padding: 0.25em 0.6em; }
 .totals { white-space: nowrap; }
 .totals th, .totals td { text-align: right; border-bottom: 1px solid #d8dce3; }
 .totals th:first-child { text-align: left; }
+.pair { display: flex; flex-wrap: wrap; gap: 0.6em 2em; margin: 0.8em 0; }
+.pair > div { flex: 1 1 22em; min-width: 0; overflow-x: auto; }
+.ranking caption { text-align: left; font-weight: bold; padding: 0 0.6em; }
+.ranking th, .ranking td { border-bottom: 1px solid #eceef2; padding: 0.15em 0.6em; }
+.ranking th + th, .ranking td + td { text-align: right; white-space: nowrap; }
 .changes { table-layout: fixed; }
 .changes tbody th { background: #f3f4f7; }
 .changes tbody th b { color: #1f2430; margin-right: 0.8em; }

@@ -13,19 +13,17 @@ from kaldi_dur.lattice.contexts import PhoneContexts
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.phones.examples import phones_in_context
 from kaldi_dur.models.phones.features import RAW
-from kaldi_dur.models.protocols import PhoneModel
+from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.models.tree.model import ClusterModel
 from kaldi_dur.util.arrays import Doubles, Seconds
 
 _DEPTH = 3
 _CLUSTERS = 6
 _MAX_PHONES = 500_000
-_AVERAGED_PHONES = 200
 
 
-def drawn_tree(model: DurationModel) -> ClusterModel:
-    """The scorer if it is a tree; else the tree of expected durations, which every model has."""
-    return model.scorer if isinstance(model.scorer, ClusterModel) else model.expected
+def scoring_tree(model: DurationModel) -> ClusterModel | None:
+    return model.scorer if isinstance(model.scorer, ClusterModel) else None
 
 
 def _node_means(clusters: ClusterModel) -> tuple[Doubles, Doubles]:
@@ -94,26 +92,22 @@ class Histogram:
     phones: int
     observed: Doubles
     fitted: Doubles
-    scorer: Doubles | None
-    """What a scorer that is no tree predicts for these phones, on average."""
 
 
-def _mean_prediction(scorer: PhoneModel, contexts: PhoneContexts, longest: int) -> Doubles:
-    table = np.repeat(contexts.table, longest, axis=0)
-    table[:, contexts.spec.frames_column(0)] = np.tile(np.arange(1, longest + 1), len(contexts))
-    log_prob = scorer.log_prob(PhoneContexts(contexts.spec, table))
-    return np.exp(log_prob).reshape(-1, longest).mean(axis=0)
+def _predicted(clusters: ClusterModel, contexts: PhoneContexts, longest: int) -> Doubles:
+    """The probability of each length of the first phone."""
+    table = np.repeat(contexts.table[:1], longest, axis=0)
+    table[:, contexts.spec.frames_column(0)] = np.arange(1, longest + 1)
+    return np.exp(clusters.log_prob(PhoneContexts(contexts.spec, table)))
 
 
-def cluster_histograms(model: DurationModel, corpus: Corpus) -> list[Histogram]:
+def cluster_histograms(clusters: ClusterModel, phones: PhoneSet, corpus: Corpus) -> list[Histogram]:
     """Leaves are put in bands from short to long, and the fullest of each band is taken."""
-    clusters = drawn_tree(model)
-    sample, spec = corpus.sample(_MAX_PHONES, 0), model.scorer.spec | clusters.spec
-    contexts = phones_in_context(sample, model.phones, spec).contexts
+    contexts = phones_in_context(corpus.sample(_MAX_PHONES, 0), phones, clusters.spec).contexts
     leaves = clusters.tree.leaves(contexts)
     seen, counts = np.unique(leaves, return_counts=True)
     order = np.argsort(clusters.mean_frames[seen], kind="stable")
-    names = ["", *model.phones.groups["phone"]]
+    names = ["", *phones.groups["phone"]]
     histograms = []
     for band in filter(len, np.array_split(order, _CLUSTERS)):
         leaf = int(seen[band[counts[band].argmax()]])
@@ -121,18 +115,14 @@ def cluster_histograms(model: DurationModel, corpus: Corpus) -> list[Histogram]:
         # One freak length would squeeze the rest into a corner.
         longest = int(np.quantile(members.frames, 0.99)) + 3
         observed = np.bincount(members.frames, minlength=longest + 1)[1 : longest + 1]
-        phonemes = Counter(model.phones.phoneme[members.phone()].tolist()).most_common()
-        spaced = members.take(slice(None, None, 1 + len(members) // _AVERAGED_PHONES))
+        phonemes = Counter(phones.phoneme[members.phone()].tolist()).most_common()
         histograms.append(
             Histogram(
                 leaf=leaf,
                 phonemes=[names[number] for number, _ in phonemes],
                 phones=len(members),
                 observed=observed / len(members),
-                fitted=_mean_prediction(clusters, members.take(slice(1)), longest),
-                scorer=None
-                if clusters is model.scorer
-                else _mean_prediction(model.scorer, spaced, longest),
+                fitted=_predicted(clusters, members, longest),
             )
         )
     return histograms

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 from tests.toy import Toy
 
 PLOTS = {"wer", "importances", "tree", "clusters", "speakers", "wer-by-rate", "tuning"}
+TREE_PLOTS = {"importances", "tree", "clusters"}
 # What a toy word becomes, and how the page must show it.
 AWKWARD_WORDS = {
     "ka": ("<script>alert(1)</script>",) * 2,

@@ -79,10 +79,10 @@ def views(awkward_report, tmp_path_factory):
 def test_every_section_is_laid_out_at_both_widths(views):
     for view in views:
         assert view["headings"] == [
-            *("Word errors", "Fixed", "Broken", "Importances", "Top of the tree", "Clusters"),
-            *("Rates by speaker", "WER against rate", "Tuning surface"),
+            *("Word errors", "Errors by speaker", "Words helped and harmed", "Fixed", "Broken"),
+            *("Rates by speaker", "WER against rate", "Tuning surface", "The tree"),
         ]
-        assert len(view["plots"]) == len(pages.PLOTS)
+        assert len(view["plots"]) == len(pages.PLOTS | {"speaker-errors"})
         assert all(width > 600 and height > 100 for width, height in view["plots"])
         assert view["overflow"] == 0
         assert view["clipped"] == []
@@ -96,7 +96,7 @@ def test_awkward_names_are_shown_and_not_obeyed(views):
 
 
 def test_a_click_unfolds_the_other_utterances(views):
-    assert views[0]["text"].count("→") > 8 >= views[0]["folded"].count("→")
+    assert views[0]["text"].count(", rate ") > 8 >= views[0]["folded"].count(", rate ")
 
 
 def test_bars_and_ticks_are_to_the_scale_of_their_figures(views):

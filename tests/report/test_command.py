@@ -14,7 +14,7 @@ from kaldi_dur.report.folder import write_report
 from kaldi_dur.report.rates import Speaker
 from tests.ctm.conftest import confident
 from tests.report import pages
-from tests.report.pages import PLOTS, Page, plot_texts
+from tests.report.pages import PLOTS, TREE_PLOTS, Page, plot_texts
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
 
 
@@ -81,6 +81,9 @@ def test_words_and_ids_stay_text(awkward_report):
     assert r"<u>&\xff/exp/tri/decode_test" in page.text
     texts = {name: plot_texts(awkward_report, name) for name in PLOTS}
     assert {shown for _, shown in pages.AWKWARD_SPEAKERS} <= set(texts["speakers"])
+    assert set(plot_texts(awkward_report, "speaker-errors")) >= {
+        shown for _, shown in pages.AWKWARD_SPEAKERS
+    }
     assert pages.AWKWARD_PHONE in texts["clusters"]
     assert any(text.endswith(f" is {pages.AWKWARD_PHONE}") for text in texts["importances"])
 
@@ -94,7 +97,8 @@ def test_every_type_of_model_on_chain_frames(cli, tmp_path, kind):
     said = (pairs for key, pairs in toy.segments.items() if key.startswith("train"))
     frames = [length for pairs in said for phone, length in pairs if phone != 1]
     root = f"{30 * np.mean(frames):.0f} ms, {len(frames):,} phones"
-    assert root in plot_texts(tmp_path / "out", "tree")
+    if kind in ("tree", "triphone"):
+        assert root in plot_texts(tmp_path / "out", "tree")
 
 
 @dataclass
@@ -107,14 +111,22 @@ class Geometric:
         return np.log(0.1) + (contexts.frames - 1) * np.log(0.9)
 
 
-def test_a_scorer_that_is_no_tree_is_drawn_beside_the_tree_of_expected_durations(toy, tmp_path):
+def test_a_model_that_scores_without_a_tree_shows_none(toy, tmp_path, caplog):
+    paths = (toy.decode("test"), toy.text("test"))
+    write_report(examine(toy.lang, toy.model, *paths), tmp_path)
+    assert f"has {toy.model.scorer.tree.num_leaves} leaves" in Page(tmp_path).text
     model = replace(toy.model, kind="neural", scorer=Geometric())
-    findings = examine(toy.lang, model, toy.decode("test"), toy.text("test"))
-    assert findings.histograms[0].scorer[:3] == pytest.approx([0.1, 0.09, 0.081])
-    write_report(findings, tmp_path)
-    assert "tree of expected durations" in Page(tmp_path).text
-    assert f"It has {model.expected.tree.num_leaves} leaves" in Page(tmp_path).text
-    assert "the scorer's mean" in plot_texts(tmp_path, "clusters")
+    write_report(examine(toy.lang, model, *paths, alignments=toy.ali), tmp_path)
+    assert "leaves" not in Page(tmp_path).text
+    assert {path.stem for path in tmp_path.glob("*.svg")} == PLOTS - TREE_PLOTS
+    assert f"{toy.ali} is not used" in caplog.text
+
+
+def test_a_count_of_characters_is_called_one_everywhere(toy, cli, tmp_path):
+    cli(*arguments(toy, tmp_path), "--cer", "--utt2spk", toy.utt2spk("test"))
+    text = Page(tmp_path).text
+    assert "CER goes from" in text and "Characters helped and harmed" in text
+    assert "WER" not in text
 
 
 def test_one_utterance_one_leaf_and_no_error(cli, tmp_path):

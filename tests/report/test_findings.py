@@ -19,11 +19,15 @@ from kaldi_dur.models.options import TrainingOptions
 from kaldi_dur.pipeline.training import train
 from kaldi_dur.rate.estimation import speaker_rates, speaking_rates
 from kaldi_dur.report import changes
+from kaldi_dur.report.breakdown import WordChange, word_changes
 from kaldi_dur.report.change_tables import change_tables
 from kaldi_dur.report.findings import examine
+from kaldi_dur.report.folder import write_report
 from kaldi_dur.report.page import verdict
 from kaldi_dur.report.trees import by_subject, cluster_histograms, importances, top_of_tree
 from kaldi_dur.rescoring.folder import rescore
+from tests.pipeline.test_listing import with_penalties
+from tests.report.pages import Page
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
 
 WEIGHTS = Weights(lmwt=12, dur_scale=0.3, phone_penalty=0.1, word_penalty=0.25)
@@ -154,6 +158,52 @@ def test_a_changed_word_is_shown_with_its_own_and_its_expected_length(duel):
     assert "Too few utterances" in verdict(found.outcome)
 
 
+def test_each_speakers_errors_are_those_of_scoring_them_alone(toy, found, tmp_path):
+    rescore(toy.lang, toy.model, toy.decode("test"), tmp_path / "out", WEIGHTS)
+    before = found.outcome.before.weights
+    assert len(found.speaker_errors) == 4
+    for speaker in found.speaker_errors:
+        lines, text = toy.text("test").read_text().splitlines(), tmp_path / "text"
+        write_lines(text, [line for line in lines if line.startswith(speaker.name)])
+        old = score(toy.lang, text, toy.decode("test"), at=(before.lmwt, before.word_penalty))
+        new = score(toy.lang, text, tmp_path / "out", at=(12, 0))
+        assert speaker[1:] == (
+            old.errors.total.words,
+            old.errors.total.errors,
+            new.errors.total.errors,
+        )
+    assert examined(toy, weights=WEIGHTS).speaker_errors == []
+
+
+def test_a_substitution_counts_under_both_of_its_words():
+    truth, before, after = (
+        [line.split() for line in lines]
+        for lines in (["a b c", "a d"], ["a x c x", "a d"], ["a b c", "d"])
+    )
+    assert word_changes(truth, before, after) == [
+        WordChange("x", said=0, missed=(0, 0), spurious=(2, 0)),
+        WordChange("b", said=1, missed=(1, 0), spurious=(0, 0)),
+        WordChange("a", said=2, missed=(0, 1), spurious=(0, 0)),
+    ]
+
+
+def test_the_words_changes_add_up_to_the_change_in_errors(found):
+    old, new = (side.errors.total for side in (found.outcome.before, found.outcome.after))
+    expected = new.errors + new.substitutions - old.errors - old.substitutions
+    assert sum(word.change for word in found.words) == expected < 0
+
+
+def test_the_largest_penalties_are_of_words_in_the_lattices(duel, tmp_path):
+    costs = {"mis": 3.0, "mas": -1.0, "ki": 0.5, "sumak": 9.0}
+    model = with_penalties(duel, duel.model, words=costs, phones={("k_B", "a_E"): 0.25})
+    found = examined(duel, "duel", model, weights=replace(WEIGHTS, learned_scale=2))
+    words = [[(row.word, row.cost) for row in rows] for rows in found.penalties.words]
+    assert words == [[("mis", 6), ("ki", 1)], [("mas", -2)]]
+    write_report(found, tmp_path)
+    text = Page(tmp_path).text
+    assert "mis m_B i_I s_E+6.00" in text and "k_B a_Eany+0.50" in text
+
+
 def test_an_lm_weight_beyond_the_grid_is_offered_to_the_baseline_too(toy):
     def arc(word, graph, acoustic):
         tids = toy.tids(zip(toy.pronounce(word), [5, 9], strict=True))
@@ -258,7 +308,7 @@ def test_a_question_about_a_number_answers_yes_for_the_low_side(toy):
 
 def test_histograms_count_each_leafs_phones_under_its_curve(ruled):
     toy, model = ruled
-    found = cluster_histograms(model, read_corpus(Lang(toy.lang), toy.ali))
+    found = cluster_histograms(model.scorer, model.phones, read_corpus(Lang(toy.lang), toy.ali))
     named = [(sorted(each.phonemes), each.phones) for each in found]
     assert named == [(["i", "k"], 20), (["a"], 10), (["a"], 10)]
     for histogram, frames in zip(found, (6, 16, 20), strict=True):

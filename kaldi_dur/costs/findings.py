@@ -9,7 +9,13 @@ from dataclasses import dataclass
 from statistics import median
 
 from kaldi_dur.lattice.measurement import LatticeMeasurement
-from kaldi_dur.models.first_pass import SHALLOW, FirstPassSummary, decoder_beam, pruning_lmwt
+from kaldi_dur.models.first_pass import (
+    SHALLOW,
+    FirstPassSummary,
+    decoder_beam,
+    pruning_lmwt,
+    typical,
+)
 
 Measurements = Sequence[LatticeMeasurement]
 
@@ -17,7 +23,7 @@ Measurements = Sequence[LatticeMeasurement]
 # errors, and also large enough to matter.
 _STANDARD_ERRORS = 5.0
 _LEAST_SCALE = 1.25
-_LEAST_COST_RATIO = 1.4
+_LEAST_COST_CHANGE = 0.35
 _LEAST_DURATION_RATIO = 1.3
 _LEAST_WIDENING = 1.5
 # No change of speech moves the acoustic cost of a frame by such a factor.
@@ -65,13 +71,12 @@ def acoustic_finding(
     usual = learned.acoustic_cost.centre
     if not usual:
         return None
-    level = median(m.acoustic_cost for m in seen) / usual
+    level = typical([m.acoustic_cost for m in seen]) / usual
     error = learned.acoustic_cost.error(_speakers(seen), len(seen)) / abs(usual)
-    margin = max(_STANDARD_ERRORS * error, _LEAST_COST_RATIO - 1)
+    margin = max(_STANDARD_ERRORS * error, _LEAST_COST_CHANGE)
 
     def explains_level(scale: float) -> bool:
-        low = 1 - margin if margin > 0.5 else 1 / (1 + margin)
-        return low <= level / scale <= 1 + margin
+        return abs(level / scale - 1) <= margin
 
     lmwt = pruning_lmwt(seen)
     by_pruning = lmwt / learned.pruning_lmwt if lmwt and learned.pruning_lmwt else None
@@ -150,7 +155,7 @@ def _is_wider(learned: FirstPassSummary, seen: Measurements) -> bool:
 
 
 def duration_finding(learned: FirstPassSummary, seen: Measurements) -> Finding | None:
-    difference = median(m.log_duration for m in seen) - learned.log_duration.centre
+    difference = typical([m.log_duration for m in seen]) - learned.log_duration.centre
     error = learned.log_duration.error(_speakers(seen), len(seen))
     if abs(difference) <= max(_STANDARD_ERRORS * error, math.log(_LEAST_DURATION_RATIO)):
         return None

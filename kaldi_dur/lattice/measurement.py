@@ -9,7 +9,7 @@ import numpy as np
 
 from kaldi_dur.kaldi.exp.transition_model import TransitionModel
 from kaldi_dur.kaldi.lattices.lattice import Lattice
-from kaldi_dur.lattice.search import DEFAULT_LMWT, Graphs
+from kaldi_dur.lattice.search import Graphs
 from kaldi_dur.util.arrays import Bools
 
 _LMWT_RANGE = (0.02, 5000.0)
@@ -45,8 +45,9 @@ def measure_lattice(
     if not len(lattice.tids.values):
         return None
     graph = Graphs.of([lattice])
-    # Any fixed weight will do, since measurements are only compared with each other.
-    path = graph.best_paths(lattice.costs(DEFAULT_LMWT))[0]
+    beam, pruning_lmwt = _pruning(lattice, graph)
+    # At the lattice's own weight, the path is the same whatever the acoustic scale.
+    path = graph.best_paths(lattice.costs(pruning_lmwt))[0]
     try:
         sequence = transitions.split_to_phones(lattice.tids.take(path).values)
     except ValueError:
@@ -55,7 +56,6 @@ def measure_lattice(
     if not len(durations):
         return None
     frames = int(sequence.frames.sum())
-    beam, pruning_lmwt = _pruning(lattice, graph)
     return LatticeMeasurement(
         speaker=speaker,
         frames=frames,

@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
-from statistics import median
+from statistics import median, median_low
 
 import numpy as np
 
@@ -22,6 +22,8 @@ _FEWEST_SPEAKERS = 5
 _FEWEST_PRUNED = 3
 _PRUNING_AGREEMENT = 0.05
 _MAD_TO_DEVIATION = 1.4826
+# In median absolute deviations.
+_MAJORITY_REACH = 5
 
 
 def recogniser_digest(transitions: TransitionModel) -> str:
@@ -32,6 +34,14 @@ def recogniser_digest(transitions: TransitionModel) -> str:
     """
     columns = np.column_stack([transitions.table, transitions.target, transitions.pdf])
     return hashlib.sha256(columns.astype("<i4").tobytes()).hexdigest()[:16]
+
+
+def typical(values: Sequence[float]) -> float:
+    """The median of the majority. While a fault sets in, values are of two kinds, and their plain
+    median lies at the edge of one."""
+    centre = median_low(values)
+    reach = _MAJORITY_REACH * median_low(abs(value - centre) for value in values)
+    return median(value for value in values if abs(value - centre) <= reach)
 
 
 def decoder_beam(measurements: Sequence[LatticeMeasurement]) -> float:
@@ -46,7 +56,7 @@ def pruning_lmwt(measurements: Sequence[LatticeMeasurement]) -> float | None:
     logs = [math.log(m.pruning_lmwt) for m in measurements if m.beam >= max(full, 0.1)]
     if len(logs) < _FEWEST_PRUNED:
         return None
-    centre = median(logs)
+    centre = typical(logs)
     agree = median(abs(value - centre) for value in logs) < _PRUNING_AGREEMENT
     return math.exp(centre) if agree else None
 
@@ -77,7 +87,9 @@ class Spread:
             return cls(median(values), _deviation(values), _deviation(values))
         centres = [median(own) for own in groups]
         residuals = [v - c for own, c in zip(groups, centres, strict=True) for v in own]
-        return cls(median(values), float(np.std(centres, ddof=1)), float(np.std(residuals)))
+        # A few speakers may be alike by chance, so their spread is taken on the high side.
+        between = float(np.std(centres, ddof=1)) * (1 + 1 / math.sqrt(len(centres)))
+        return cls(median(values), between, float(np.std(residuals)))
 
     def error(self, speakers: float, utterances: int) -> float:
         """The standard error of the median of a set of this size."""

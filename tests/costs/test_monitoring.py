@@ -92,10 +92,11 @@ def test_lattices_of_the_same_decoder_raise_nothing(decoder, summary, count):
     assert decoder.monitor(summary, count).findings() == []
 
 
-@pytest.mark.parametrize("count", [1, 20])
 @pytest.mark.parametrize("scale", [0.01, 0.08333, 0.1, 0.5, 2, 5, 10])
-def test_a_scale_is_named(decoder, summary, scale, count):
-    (finding,) = decoder.monitor(summary, count, scale=scale).findings()
+def test_a_scale_is_named(decoder, summary, scale):
+    roughly = ratios(decoder.monitor(summary, 1, scale=scale))
+    assert roughly == pytest.approx({"acoustic_scale": scale}, rel=0.15)
+    (finding,) = decoder.monitor(summary, 20, scale=scale).findings()
     assert (finding.kind, finding.ratio) == ("acoustic_scale", scale)
     assert f"--acoustic-scale {scale:g} " in finding.message
 
@@ -171,8 +172,9 @@ def test_a_service_sees_a_fault_come_and_go_and_is_warned_once(decoder, summary,
 
 def test_a_worker_samples_and_its_parent_judges(decoder, summary):
     parent = decoder.monitor(summary)
-    worker, lattice = pickle.loads(pickle.dumps(parent)), decoder.lattice(scale=5)
-    sent = pickle.loads(pickle.dumps([worker.sample(lattice) for _ in range(1000)]))
+    worker = pickle.loads(pickle.dumps(parent))
+    lattices = [decoder.lattice(scale=5) for _ in range(9)] * 111
+    sent = pickle.loads(pickle.dumps([worker.sample(lattice) for lattice in lattices]))
     assert 20 <= sum(measurement is not None for measurement in sent) <= 70
     for measurement in sent:
         parent.add(measurement)

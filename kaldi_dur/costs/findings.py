@@ -25,6 +25,7 @@ _STANDARD_ERRORS = 5.0
 _LEAST_SCALE = 1.25
 _LEAST_COST_CHANGE = 0.35
 _LEAST_DURATION_RATIO = 1.3
+_FEWEST_UTTERANCES = 3
 _LEAST_WIDENING = 1.5
 # No change of speech moves the acoustic cost of a frame by such a factor.
 _SURELY_SCALE = 4.0
@@ -127,9 +128,7 @@ def _roundest(estimate: float, precision: float, decoder_lmwt: float | None) -> 
 
 def depth_finding(learned: FirstPassSummary, seen: Measurements) -> Finding | None:
     beam = decoder_beam(seen)
-    # A short utterance often has no rivals, so it is less evidence of pruning.
-    utterances = sum(m.frames for m in seen) / learned.frames
-    by_chance = max(learned.shallow_share, _LEAST_SHALLOW_SHARE) ** utterances
+    by_chance = max(learned.shallow_share, _LEAST_SHALLOW_SHARE) ** _utterances(learned, seen)
     if beam < SHALLOW * learned.beam and by_chance < _SHALLOW_BY_CHANCE:
         verdict = "shallower"
         harm = "Confidences will be too high, and the gain smaller; decode with that lattice beam "
@@ -155,6 +154,8 @@ def _is_wider(learned: FirstPassSummary, seen: Measurements) -> bool:
 
 
 def duration_finding(learned: FirstPassSummary, seen: Measurements) -> Finding | None:
+    if _utterances(learned, seen) < _FEWEST_UTTERANCES:
+        return None
     difference = typical([m.log_duration for m in seen]) - learned.log_duration.centre
     error = learned.log_duration.error(_speakers(seen), len(seen))
     if abs(difference) <= max(_STANDARD_ERRORS * error, math.log(_LEAST_DURATION_RATIO)):
@@ -166,6 +167,11 @@ def duration_finding(learned: FirstPassSummary, seen: Measurements) -> Finding |
         f"which is more than its speakers differed. Rescoring may add errors; {_REFIT}",
         ratio,
     )
+
+
+def _utterances(learned: FirstPassSummary, seen: Measurements) -> float:
+    """The amount of speech, in usual utterances. A short one has few rivals and odd durations."""
+    return sum(m.frames for m in seen) / learned.frames
 
 
 def _speakers(seen: Measurements) -> float:

@@ -247,6 +247,7 @@ def render_page(found: Findings, plots: Plots) -> str:
     sections = [section for part in parts for section in part(found, plots)]
     return PAGE.substitute(
         title=html.escape(f"Duration report: {readable(str(found.decode_dir))}"),
+        heading="Duration report",
         summary=_summary(found),
         links=" ".join(f'<a href="#{name}">{heading}</a>' for name, heading, _ in sections),
         sections="\n".join(

@@ -54,7 +54,7 @@ summary { margin: 0.5em 0; }
 </style>
 </head>
 <body>
-<h1>Duration report</h1>
+<h1>$heading</h1>
 $summary
 <nav>$links</nav>
 $sections

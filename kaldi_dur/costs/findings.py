@@ -117,7 +117,8 @@ def _roundest(estimate: float, precision: float, decoder_lmwt: float | None) -> 
     """The likeliest scale for someone to have set, of those within `precision` of `estimate`."""
     powers = [10.0 ** round(math.log10(estimate))]
     # A live decoder leaves its own acoustic weight in the lattice.
-    decoders = [1 / round(decoder_lmwt), round(decoder_lmwt)] if (decoder_lmwt or 0) > 1 else []
+    whole = round(decoder_lmwt or 0)
+    decoders = [1 / whole, whole] if whole else []
     rounded = [float(f"{estimate:.1g}"), float(f"{estimate:.2g}")]
     for candidates in (powers + decoders, rounded[:1], rounded[1:]):
         nearest = min(candidates, key=lambda scale: _factor(scale / estimate))

@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import kaldialign
 
-from kaldi_dur.evaluation.candidates import Candidates
-from kaldi_dur.evaluation.tuning import weight_vector
 from kaldi_dur.report.outcome import Outcome
 
 NO_SPEAKER = "no speaker"
@@ -91,10 +89,10 @@ def word_changes(references: Sentences, before: Sentences, after: Sentences) -> 
     return sorted((row for row in rows if row.change), key=lambda row: (row.change, row.word))
 
 
-def errors_by_word(candidates: Candidates, outcome: Outcome) -> list[WordChange]:
+def errors_by_word(outcome: Outcome) -> list[WordChange]:
+    candidates = outcome.before.candidates
     before, after = (
-        candidates.hypotheses(weight_vector(candidates, side.weights))
-        for side in (outcome.before, outcome.after)
+        side.candidates.hypotheses(side.vector) for side in (outcome.before, outcome.after)
     )
     return word_changes(
         *(

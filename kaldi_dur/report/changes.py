@@ -13,11 +13,11 @@ import kaldialign
 from kaldi_dur.corpus.paths import Path
 from kaldi_dur.costs.applied import CostApplier
 from kaldi_dur.costs.arcs import ArcCosts
-from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.ctm.timing import TimedUnit, timed_words
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.candidates import Candidates
-from kaldi_dur.evaluation.tuning import weight_vector
+from kaldi_dur.kaldi.exp.folders import read_decode_dir
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.report.outcome import Outcome
 from kaldi_dur.util.arrays import Ints, PathLike, Ragged
 
@@ -27,7 +27,7 @@ MAX_SHOWN = 200
 _CONTEXT_WORDS = 2
 
 # A word as it is scored, and its timing if that is known.
-Heard = tuple[str, TimedUnit | None]
+TimedToken = tuple[str, TimedUnit | None]
 
 
 class Word(NamedTuple):
@@ -55,11 +55,11 @@ class Change:
     stretches: list[Stretch]
 
 
-def _slots(reference: Sequence[str], heard: Sequence[Heard]) -> list[list[Word]]:
-    """Slot 2i + 1 holds what was heard for reference word i; slot 2i, the insertions before it."""
+def _slots(reference: Sequence[str], tokens: Sequence[TimedToken]) -> list[list[Word]]:
+    """Slot 2i + 1 holds what stands for reference word i; slot 2i, the insertions before it."""
     slots: list[list[Word]] = [[] for _ in range(2 * len(reference) + 1)]
-    timings, place = (timing for _, timing in heard), 0
-    for truth, text in kaldialign.align(list(reference), [text for text, _ in heard], ""):
+    timings, place = (timing for _, timing in tokens), 0
+    for truth, text in kaldialign.align(list(reference), [text for text, _ in tokens], ""):
         if text:
             slots[2 * place + bool(truth)].append(Word(text, text == truth, next(timings)))
         place += bool(truth)
@@ -67,9 +67,9 @@ def _slots(reference: Sequence[str], heard: Sequence[Heard]) -> list[list[Word]]
 
 
 def differing_stretches(
-    reference: list[str], before: Sequence[Heard], after: Sequence[Heard]
+    reference: list[str], before: Sequence[TimedToken], after: Sequence[TimedToken]
 ) -> Iterator[Stretch]:
-    sides = [_slots(reference, heard) for heard in (before, after)]
+    sides = [_slots(reference, tokens) for tokens in (before, after)]
     agreed = [
         place
         for place in range(len(reference))
@@ -90,13 +90,13 @@ def differing_stretches(
 class ChangeFinder:
     """Candidates keep no alignments, so the lattices that changed are read and expanded again."""
 
-    candidates: Candidates
     applier: CostApplier
     costs: ArcCosts
 
     def __call__(self, outcome: Outcome, decode_dir: PathLike) -> tuple[list[Change], list[Change]]:
         """The fixed and the broken, the largest change first, up to MAX_SHOWN of each."""
-        candidates, sides = self.candidates, (outcome.before, outcome.after)
+        sides = (outcome.before, outcome.after)
+        candidates, references = outcome.after.candidates, outcome.after.candidates.references
         old, new = (side.errors.utterances for side in sides)
         gain = {key: old[key].errors - new[key].errors for key in candidates.keys}
         ranked = sorted(gain, key=lambda key: (-abs(gain[key]), key))
@@ -105,9 +105,13 @@ class ChangeFinder:
         shown = {*fixed, *broken}
         rows = {key: row for row, key in enumerate(candidates.keys) if key in shown}
         paths = [
-            candidates.graphs.best_paths(candidates.costs(weight_vector(candidates, side.weights)))
-            for side in sides
+            side.candidates.graphs.best_paths(side.candidates.costs(side.vector)) for side in sides
         ]
+        first_pass = {
+            key: lattice
+            for _, key, lattice in read_decode_dir(decode_dir, references.lang)
+            if key in shown
+        }
         changes, untimed = {}, []
         for _, utterance in self.applier.read_for_weighing(decode_dir, self.costs):
             if (key := utterance.key) not in rows:
@@ -115,11 +119,20 @@ class ChangeFinder:
             arcs = [path[rows[key]] for path in paths]
             timings: Sequence[Sequence[TimedUnit] | None] = [None, None]
             try:
-                timings = self._timings(utterance, arcs, candidates.graphs.offsets[rows[key]])
+                old_arcs, new_arcs = (
+                    path - side.candidates.graphs.offsets[rows[key]]
+                    for side, path in zip(sides, arcs, strict=True)
+                )
+                expansion = self.costs.expand(utterance)
+                timings = [
+                    self._timed(key, first_pass[key], old_arcs),
+                    self._timed(key, expansion.lattice, expansion.origin[new_arcs]),
+                ]
             except InputError as error:
                 untimed.append(f"{key}: {error}")
-            reference = candidates.references.spell(candidates.truth[rows[key]])
-            stretches = differing_stretches(reference, *map(self._heard, arcs, timings))
+            reference = references.spell(candidates.truth[rows[key]])
+            found = map(_hypothesis, (side.candidates for side in sides), arcs, timings)
+            stretches = differing_stretches(reference, *found)
             changes[key] = Change(key, old[key].errors, new[key].errors, list(stretches))
         if untimed:
             log.warning(
@@ -130,33 +143,27 @@ class ChangeFinder:
             )
         return [changes[key] for key in fixed], [changes[key] for key in broken]
 
-    def _timings(
-        self, utterance: Utterance, paths: list[Ints], first_arc: int
-    ) -> list[list[TimedUnit]]:
-        expansion, transitions = self.costs.expand(utterance), self.costs.expander.transitions
-        return [
-            timed_words(
-                self.applier.models[utterance.key],
-                self.candidates.references.lang,
-                Path.along(expansion.lattice, expansion.origin[arcs - first_arc], transitions),
-            )
-            for arcs in paths
-        ]
+    def _timed(self, key: str, lattice: Lattice, arcs: Ints) -> list[TimedUnit]:
+        path = Path.along(lattice, arcs, self.costs.expander.transitions)
+        return timed_words(self.applier.models[key], self.applier.lang, path)
 
-    def _heard(self, arcs: Ints, timings: Sequence[TimedUnit] | None) -> list[Heard]:
-        references, rows = self.candidates.references, self.candidates.word_rows[arcs]
-        rows = rows[rows != 0]
-        # A filter may drop a word, or turn it into several.
-        tokens = references.word_tokens(rows)
-        alone = [
-            (text, timings[index] if timings else None)
-            for index in range(len(rows))
-            for text in references.spell(tokens[index])
-        ]
-        # It may also join words; only those that it left as they were keep their timing.
-        scored = references.spell(references.hypotheses([Ragged.from_rows([rows])])[0][0])
-        heard: list[Heard] = [(text, None) for text in scored]
-        matcher = SequenceMatcher(None, [text for text, _ in alone], scored, autojunk=False)
-        for old, new, length in matcher.get_matching_blocks():
-            heard[new : new + length] = alone[old : old + length]
-        return heard
+
+def _hypothesis(
+    candidates: Candidates, arcs: Ints, timings: Sequence[TimedUnit] | None
+) -> list[TimedToken]:
+    references, rows = candidates.references, candidates.word_rows[arcs]
+    rows = rows[rows != 0]
+    # A filter may drop a word, or turn it into several.
+    by_word = references.word_tokens(rows)
+    alone = [
+        (text, timings[index] if timings else None)
+        for index in range(len(rows))
+        for text in references.spell(by_word[index])
+    ]
+    # It may also join words; only those that it left as they were keep their timing.
+    scored = references.spell(references.hypotheses([Ragged.from_rows([rows])])[0][0])
+    tokens: list[TimedToken] = [(text, None) for text in scored]
+    matcher = SequenceMatcher(None, [text for text, _ in alone], scored, autojunk=False)
+    for old, new, length in matcher.get_matching_blocks():
+        tokens[new : new + length] = alone[old : old + length]
+    return tokens

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from kaldi_dur.corpus.aligned import Corpus, read_corpus
@@ -12,17 +12,18 @@ from kaldi_dur.corpus.paths import best_paths_of_decode_dir
 from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.applied import CostApplier
 from kaldi_dur.costs.arcs import ArcCosts
+from kaldi_dur.costs.findings import Finding
 from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.weights import Weights, default_weights, every_weight
 from kaldi_dur.ctm.reliability import Reliability, reliability
 from kaldi_dur.ctm.units import timed_utterances
 from kaldi_dur.deletion.skips import read_skip_probabilities
 from kaldi_dur.errors import InputError
-from kaldi_dur.evaluation.candidates import Candidates
+from kaldi_dur.evaluation.candidates import Candidates, Entry
 from kaldi_dur.evaluation.grid import Grid, Point, SearchRange
 from kaldi_dur.evaluation.recipe_scores import check_against_recipe
 from kaldi_dur.evaluation.tuning import scored_candidates
-from kaldi_dur.kaldi.exp.folders import decode_system
+from kaldi_dur.kaldi.exp.folders import decode_system, read_decode_dir
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.rate.estimation import SpeakingRate, speaking_rates
@@ -47,6 +48,8 @@ class Findings:
     alignments: PathLike | None
     utt2spk: PathLike | None
     outcome: Outcome
+    unlike: list[Finding]
+    """How the lattices differ from those that the model learned from."""
     speaker_errors: list[SpeakerErrors]
     words: list[WordChange]
     penalties: LargestPenalties
@@ -62,6 +65,14 @@ class Findings:
     skips: Doubles | None
     reliability: Reliability | None
     """Of the word confidences that `ctm` gives, if the model has them."""
+
+
+def _entries(applier: CostApplier, decode_dir: PathLike) -> Iterator[Entry]:
+    """The lattices with no cost added, at the model's acoustic scale."""
+    for _, key, lattice in read_decode_dir(decode_dir, applier.lang):
+        utterance = applier.intake.utterance(key, lattice)
+        applier.monitor.observe(utterance.lattice, utterance.speaker)
+        yield Entry.of(key, utterance.lattice)
 
 
 def examine(
@@ -100,7 +111,7 @@ def examine(
         mdl: The transition model, if not `final.mdl` in the folder above `decode_dir`.
         frame_shift: The length of a frame in seconds, if the folders do not say it.
         utt2spk: Each utterance's speaker, for errors and rates by speaker and for an adapted model.
-        options: What is known about the lattices. Any word costs apply to the baseline too.
+        options: Word costs for the rescored side, and what is known about the lattices.
     """
     lang, model = as_lang(lang), as_model(model)
     given = every_weight(weights) if isinstance(weights, Weights) else weights or {}
@@ -127,31 +138,37 @@ def examine(
         model.check(lang, corpus.frame_shift, alignments)
 
     candidates = scored_candidates(applier, costs, decode_dir, references)
-    check_against_recipe(candidates, decode_dir)
+    scored = set(candidates.keys)
+    entries = [entry for entry in _entries(applier, decode_dir) if entry.key in scored]
+    first_pass = Candidates.of(entries, references, decode_dir)
+    unlike = applier.monitor.findings()
+    check_against_recipe(first_pass, decode_dir)
     tuned = "lmwt" in given or bool(model.weights)
     dev_candidates = stored_baseline = None
     if dev:
         dev_dir, dev_text = dev
         dev_references = References(dev_text, lang, word_filter)
-        if tuned:
-            dev_candidates = Candidates.read(dev_dir, dev_references)
-        else:
-            dev_candidates = scored_candidates(applier, costs, dev_dir, dev_references)
+        plain = Candidates.collect(_entries(applier, dev_dir), dev_references, dev_dir)
+        rescored = plain if tuned else scored_candidates(applier, costs, dev_dir, dev_references)
+        dev_candidates = (plain, rescored)
     elif model.baseline and complete == default_weights(model):
         stored_baseline = Point(model.baseline["lmwt"], model.baseline["word_penalty"])
     outcome = find_outcome(
+        first_pass,
         candidates,
         complete,
         SearchRange.of(grid),
         tuned=tuned,
+        has_word_costs=applier.intake.word_costs is not None,
         dev=dev_candidates,
         baseline=stored_baseline,
     )
-    fixed, broken = ChangeFinder(candidates, applier, costs)(outcome, decode_dir)
+    fixed, broken = ChangeFinder(applier, costs)(outcome, decode_dir)
 
     lmwt = outcome.before.weights.lmwt
     if tree is not None and alignments is None:
-        paths = best_paths_of_decode_dir(decode_dir, lang, system.transitions, lmwt)
+        unscaled = lmwt * applier.intake.options.acoustic_scale
+        paths = best_paths_of_decode_dir(decode_dir, lang, system.transitions, unscaled)
         sequences = ((key, path.whole_phones) for key, path in paths)
         corpus = Corpus.of(decode_dir, sequences, system.frame_shift)
     # Against their own adapted models, all speakers would be near 1.
@@ -178,8 +195,9 @@ def examine(
         alignments=alignments,
         utt2spk=utt2spk,
         outcome=outcome,
+        unlike=unlike,
         speaker_errors=errors_by_speaker(outcome, models.speakers),
-        words=errors_by_word(candidates, outcome),
+        words=errors_by_word(outcome),
         penalties=largest_penalties(
             model, outcome.after.weights, candidates, decode_dir, system.transitions
         ),

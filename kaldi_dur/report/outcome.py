@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -35,6 +35,11 @@ class Side:
     """Whether the LM weight and word penalty were chosen on this very set."""
     errors: WordErrors
     interval: tuple[float, float]
+    candidates: Candidates = field(compare=False, repr=False)
+
+    @property
+    def vector(self) -> Doubles:
+        return weight_vector(self.candidates, self.weights)
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class Outcome:
 
 def _side(candidates: Candidates, weights: Weights, tuned_here: bool) -> Side:
     errors = candidates.word_errors(weight_vector(candidates, weights))
-    return Side(weights, tuned_here, errors, wer_interval(errors))
+    return Side(weights, tuned_here, errors, wer_interval(errors), candidates)
 
 
 def _with_best_point(candidates: Candidates, weights: Weights, limits: SearchRange) -> Weights:
@@ -57,26 +62,29 @@ def _with_best_point(candidates: Candidates, weights: Weights, limits: SearchRan
 
 
 def find_outcome(
+    first_pass: Candidates,
     candidates: Candidates,
     weights: Weights,
     limits: SearchRange,
     *,
     tuned: bool,
-    dev: Candidates | None = None,
+    has_word_costs: bool,
+    dev: tuple[Candidates, Candidates] | None = None,
     baseline: Point | None = None,
 ) -> Outcome:
     """Each side's LM weight and word penalty are searched alike: on `dev`, or else on this set.
 
-    The search is left out for `weights` if they are `tuned`, and for a `baseline` that is given.
+    `dev` is a first pass and its candidates too. The search is left out for `weights` if they are
+    `tuned`, and for a `baseline` that is given.
     """
-    chooser, here = dev or candidates, dev is None
+    (plain_chooser, chooser), here = dev or (first_pass, candidates), dev is None
     if tuned:
         limits = holding(limits, weights.lmwt)
-    point = baseline or baseline_point(chooser, limits, chooser.references.path)
+    point = baseline or baseline_point(plain_chooser, limits, plain_chooser.references.path)
     plain = Weights(lmwt=point.lmwt, word_penalty=point.word_penalty)
-    before = after = _side(candidates, plain, here and baseline is None)
+    before = after = _side(first_pass, plain, here and baseline is None)
     warn_if_unusual(point.lmwt, "the baseline's")
-    if weights.active.keys() <= {WORD_PENALTY}:
+    if weights.active.keys() <= {WORD_PENALTY} and not has_word_costs:
         log.warning("these weights leave durations out, so nothing changes")
     else:
         weights = weights if tuned else _with_best_point(chooser, weights, limits)

@@ -68,6 +68,7 @@ def _summary(found: Findings) -> str:
         f"Rescored by {_code(model.source)}, of type {as_html(model.kind)}, on frames of "
         f"{1000 * model.frame_shift:g} ms.{partial}</p>\n"
         f'<p class="verdict">{verdict(found.outcome)}{caution}</p>'
+        + "".join(f'<p class="wrong">Beware: {as_html(each)}.</p>' for each in found.unlike)
     )
 
 

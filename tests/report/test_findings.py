@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from kaldi_dur.corpus.aligned import read_corpus
 from kaldi_dur.corpus.filters import WordFilter
+from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.evaluation.comparison import compare_folders
 from kaldi_dur.evaluation.grid import Grid
@@ -191,6 +192,16 @@ def test_the_words_changes_add_up_to_the_change_in_errors(found):
     old, new = (side.errors.total for side in (found.outcome.before, found.outcome.after))
     expected = new.errors + new.substitutions - old.errors - old.substitutions
     assert sum(word.change for word in found.words) == expected < 0
+
+
+def test_word_costs_count_on_the_rescored_side_alone(duel):
+    options = RescoringOptions(word_costs={"mas": -5.0})
+    found = examined(duel, "duel", weights=Weights(lmwt=10), options=options)
+    changed = {row.word: (row.missed, row.spurious) for row in found.words}
+    # `mas` takes the place of `mis` in all three utterances, and is right in one.
+    assert changed == {"mas": ((1, 0), (0, 2)), "mis": ((0, 1), (2, 0))}
+    (place,) = found.fixed[0].stretches
+    assert [word.timing.text for word in (*place.before, *place.after)] == ["mis", "mas"]
 
 
 def test_the_largest_penalties_are_of_words_in_the_lattices(duel, tmp_path):

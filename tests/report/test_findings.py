@@ -79,7 +79,7 @@ def test_weights_with_no_lm_weight_are_compared_as_score_compares(toy, tmp_path,
 
 def test_a_fitted_model_brings_its_weights_and_its_baseline(toy, found):
     baseline = {"lmwt": 9, "word_penalty": -2}
-    fitted = replace(toy.model, weights=vars(WEIGHTS), baseline=baseline)
+    fitted = replace(toy.model, weights={"lmwt": WEIGHTS.lmwt, **WEIGHTS.active}, baseline=baseline)
     outcome = examined(toy, model=fitted).outcome
     assert outcome.after == found.outcome.after
     plain = score(toy.lang, toy.text("test"), toy.decode("test"), at=(9, -2))

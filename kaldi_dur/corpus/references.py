@@ -101,6 +101,10 @@ class References:
             )
         return rows.astype(np.int32)
 
+    def labels_of(self, rows: Ints) -> Ints:
+        """The inverse of `rows_of`."""
+        return self._labels[rows]
+
     def tokens(self, rows: Ragged) -> Ragged:
         """The tokens of each sequence of rows, when the filter is given each word alone."""
         taken = self.word_tokens(rows.values)

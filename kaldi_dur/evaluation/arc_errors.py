@@ -1,4 +1,4 @@
-"""The least word errors of any path through each arc, counted after the user's filter."""
+"""Oracle errors: the fewest of any path through each arc, counted after the user's filter."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from kaldi_dur.corpus.filters import Pending
 from kaldi_dur.corpus.references import References
-from kaldi_dur.lattice.search import Shape, least_errors_through
+from kaldi_dur.lattice.search import Shape, oracle_errors_through
 from kaldi_dur.util.arrays import Ints, Ragged
 
 # Stands for every unfinished word that can no longer become a word of the reference. No token
@@ -21,7 +21,7 @@ class _Arcs(NamedTuple):
     dst: Ints
 
 
-def least_errors(references: References, key: str, shape: Shape, word_labels: Ints) -> Ints:
+def oracle_errors(references: References, key: str, shape: Shape, word_labels: Ints) -> Ints:
     """For each arc of `shape`, the fewest errors against utterance `key` of a path through it.
 
     `word_labels` has each arc's word as `words.txt` numbers it, or 0. The counts are exact when the
@@ -31,14 +31,14 @@ def least_errors(references: References, key: str, shape: Shape, word_labels: In
     reference = references.transcripts[key]
     if not references.joins_units:
         tokens = references.word_tokens(rows)
-        return _least_errors_of_sequences(shape, tokens, reference)
+        return _oracle_errors_of_sequences(shape, tokens, reference)
     joined, tokens, origin = _join_units(references, key, shape, rows)
     least = np.full(len(rows), np.iinfo(np.int32).max, np.int32)
-    np.minimum.at(least, origin, _least_errors_of_sequences(joined, tokens, reference))
+    np.minimum.at(least, origin, _oracle_errors_of_sequences(joined, tokens, reference))
     return least
 
 
-def _least_errors_of_sequences(shape: Shape, tokens: Ragged, reference: Ints) -> Ints:
+def _oracle_errors_of_sequences(shape: Shape, tokens: Ragged, reference: Ints) -> Ints:
     """Each arc has a sequence of tokens, and becomes a chain of arcs with one token each."""
     lengths = tokens.lengths
     links = np.maximum(lengths, 1)
@@ -46,7 +46,7 @@ def _least_errors_of_sequences(shape: Shape, tokens: Ragged, reference: Ints) ->
     words = np.zeros(links.sum(), np.int32)
     words[np.repeat(lengths > 0, links)] = tokens.values
     if len(words) == len(lengths):
-        return least_errors_through(shape, words, reference)
+        return oracle_errors_through(shape, words, reference)
 
     # The states inside a chain are numbered just after the arc's source, which keeps the order
     # topological: an old state moves up by the inner states of all the arcs that leave before it.
@@ -61,7 +61,7 @@ def _least_errors_of_sequences(shape: Shape, tokens: Ragged, reference: Ints) ->
     order = np.argsort(src, kind="stable")
     chains = _Arcs(src[order].astype(np.int32), dst[order].astype(np.int32))
     least = np.empty(len(words), np.int32)
-    least[order] = least_errors_through(chains, words[order], reference)
+    least[order] = oracle_errors_through(chains, words[order], reference)
     return least[first_link]
 
 

@@ -100,7 +100,9 @@ class Screening:
         likelihoods = np.maximum(np.exp(logs - logs.max(axis=1, keepdims=True)), 1e-100)
         shares, of_right = _mixture(likelihoods), _mixture(likelihoods[:, 1:])
         evidence = np.log(likelihoods @ shares / (likelihoods[:, 1:] @ of_right)).sum()
-        share = float(shares[0]) if evidence > _LEAST_EVIDENCE else 0.0
+        # A few hard utterances can look wrong, but seldom dozens that are a fifth of the set.
+        are_many = shares[0] > max(0.2, 30 / len(likelihoods))
+        share = float(shares[0]) if evidence > _LEAST_EVIDENCE / (2 if are_many else 1) else 0.0
         prior = max(share, _RARE_SLIP)
         if_wrong = prior * likelihoods[:, 0]
         odds = if_wrong / ((1 - prior) * likelihoods[:, 1:] @ shares[1:] / shares[1:].sum())

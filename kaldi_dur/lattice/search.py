@@ -110,7 +110,7 @@ def prune_by_costs(lattice: Lattice, costs: Doubles, beam: float) -> Lattice:
     return keep_arcs(lattice, kept)
 
 
-def least_errors_through(shape: Shape, words: Ints, reference: Ints) -> Ints:
+def oracle_errors_through(shape: Shape, words: Ints, reference: Ints) -> Ints:
     """For each arc, the fewest word errors of any path through it. Word 0 is no word.
 
     Time and memory are linear in the length. Beyond 128 words of reference, only alignments within

@@ -9,7 +9,7 @@ from kaldi_dur.corpus.paths import Path
 from kaldi_dur.corpus.references import References
 from kaldi_dur.corpus.tally import Tally
 from kaldi_dur.errors import UtteranceError
-from kaldi_dur.evaluation.arc_errors import least_errors
+from kaldi_dur.evaluation.arc_errors import oracle_errors
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.kaldi.exp.folders import System, read_decode_dir
 from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
@@ -36,7 +36,7 @@ def lattice_corpus(
         for file, key, lattice in read_decode_dir(decode_dir, lang, job):
             costs = scoring_costs(lattice, *first_pass)
             if references and key in references.transcripts and lattice.num_arcs:
-                errors = least_errors(references, key, lattice, lattice.word)
+                errors = oracle_errors(references, key, lattice, lattice.word)
                 costs += _COST_OF_A_WRONG_ARC * (errors > errors.min())
             try:
                 path = Path.along(lattice, best_path(lattice, costs), system.transitions)

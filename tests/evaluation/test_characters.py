@@ -10,7 +10,7 @@ from kaldi_dur import WordErrors, WordFilter, score
 from kaldi_dur.corpus.references import References
 from kaldi_dur.ctm.reliability import judge_words
 from kaldi_dur.errors import MismatchError
-from kaldi_dur.evaluation.arc_errors import least_errors
+from kaldi_dur.evaluation.arc_errors import oracle_errors
 from kaldi_dur.evaluation.wer import count_edits
 from kaldi_dur.kaldi.lang.folder import Lang
 from tests.evaluation.test_filters import lang_of, paths_from
@@ -64,7 +64,7 @@ def test_each_arc_gets_the_fewest_wrong_characters_of_its_paths(tmp_path):
         for path in paths_from(0, arcs):
             said = "".join(spelling[units[labels[arc] - 1]] for arc in path)
             expected[path] = np.minimum(expected[path], count_edits(truth, said).errors)
-        found = least_errors(references, f"u{number}", SimpleNamespace(src=src, dst=dst), labels)
+        found = oracle_errors(references, f"u{number}", SimpleNamespace(src=src, dst=dst), labels)
         assert found.tolist() == expected.tolist()
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from kaldi_dur import WordFilter, score
 from kaldi_dur.corpus.references import References
-from kaldi_dur.evaluation.arc_errors import least_errors
+from kaldi_dur.evaluation.arc_errors import oracle_errors
 from kaldi_dur.evaluation.wer import count_edits
 from kaldi_dur.kaldi.lang.folder import Lang
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
@@ -47,7 +47,7 @@ def paths_from(state, arcs):
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
-def test_each_arc_gets_the_least_errors_of_the_paths_through_it(tmp_path, caplog, system):
+def test_each_arc_gets_the_oracle_errors_of_the_paths_through_it(tmp_path, caplog, system):
     units, command = SYSTEMS[system]
     rng = np.random.default_rng(0)
     truths = filtered(command, [rng.choice(units, 5) for _ in range(20)])
@@ -63,7 +63,7 @@ def test_each_arc_gets_the_least_errors_of_the_paths_through_it(tmp_path, caplog
         for path, words in zip(paths, filtered(command, spelled), strict=True):
             expected[path] = np.minimum(expected[path], count_edits(truth, words).errors)
         src, dst = np.array(arcs, np.int32).T.copy()
-        found = least_errors(references, f"u{number}", SimpleNamespace(src=src, dst=dst), labels)
+        found = oracle_errors(references, f"u{number}", SimpleNamespace(src=src, dst=dst), labels)
         assert found.tolist() == expected.tolist()
     assert not caplog.text
 
@@ -77,7 +77,7 @@ def test_a_join_that_needs_marks_on_both_sides_is_scored_but_not_followed(tmp_pa
     found = score(lang, tmp_path / "text", tmp_path, word_filter=word_filter)
     assert (found.errors.wer, caplog.text) == (0, "")
     shape = SimpleNamespace(src=np.int32([0]), dst=np.int32([1]))
-    least_errors(References(tmp_path / "text", Lang(lang), word_filter), "u", shape, np.int32([3]))
+    oracle_errors(References(tmp_path / "text", Lang(lang), word_filter), "u", shape, np.int32([3]))
     assert "cannot be followed" in caplog.text
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from kaldi_dur.corpus.references import edit_distances
 from kaldi_dur.kaldi.lattices.lattice import read_lattices
-from kaldi_dur.lattice.search import Graphs, least_errors_through, prune
+from kaldi_dur.lattice.search import Graphs, oracle_errors_through, prune
 from kaldi_dur.util.arrays import Ragged
 from tests.brute_force import all_paths, describe, edit_distance, random_lattice
 
@@ -48,7 +48,7 @@ def test_pruning_keeps_exactly_the_arcs_of_paths_within_the_beam(lattices):
         assert sorted(describe(pruned, path) for path in all_paths(pruned)) == expected
 
 
-def test_least_errors_through_each_arc(lattices):
+def test_oracle_errors_through_each_arc(lattices):
     rng = np.random.default_rng(0)
     for lattice in lattices:
         reference = rng.integers(1, 12, rng.integers(0, 6)).astype(np.int32)
@@ -56,7 +56,7 @@ def test_least_errors_through_each_arc(lattices):
         for path in all_paths(lattice):
             errors = edit_distance(reference.tolist(), describe(lattice, path)[0])
             expected[path] = np.minimum(expected[path], errors)
-        assert least_errors_through(lattice, lattice.word, reference).tolist() == expected.tolist()
+        assert oracle_errors_through(lattice, lattice.word, reference).tolist() == expected.tolist()
 
 
 def with_slips(rng, words, share):
@@ -103,7 +103,7 @@ def test_a_long_reference_gets_the_errors_of_the_whole_table(passage):
         for word in words:
             matched = before[state, :-1] + (text != word) + after[state + 1, 1:]
             expected.append(min(*matched, *(before[state] + (word != 0) + after[state + 1])))
-    found = least_errors_through(*sausage(slots), text)
+    found = oracle_errors_through(*sausage(slots), text)
     assert found.min() == min(expected) and (found >= expected).all()
     # Where a passage has no transcript, its neighbours' words may match anywhere in it by chance.
     assert np.mean(found == expected) >= (0.95 if passage == "not transcribed" else 1)
@@ -112,7 +112,7 @@ def test_a_long_reference_gets_the_errors_of_the_whole_table(passage):
 def test_a_recording_whose_whole_table_would_take_gigabytes():
     said = np.random.default_rng(0).integers(1, 5000, 40_000).astype(np.int32)
     slots = np.column_stack([np.where(np.arange(len(said)) % 4, said, 5000), said])
-    found = least_errors_through(*sausage(slots), said)
+    found = oracle_errors_through(*sausage(slots), said)
     assert found.tolist() == (slots == 5000).ravel().tolist()
 
 

@@ -64,12 +64,12 @@ class Outcomes(NamedTuple):
     def evidence(self) -> float:
         return -self.change / self.standard_error
 
-    def interval(self, least_error: float = 0.0) -> tuple[float, float]:
+    def interval(self, error_floor: float = 0.0) -> tuple[float, float]:
         """In percent, for the next set. That is a sample too, which doubles the variance."""
         from scipy.stats import t
 
         degrees = max(len(np.unique(self.groups)) - 1, 1)
-        reach = float(t.ppf(0.975, degrees) * np.sqrt(2)) * max(self.standard_error, least_error)
+        reach = float(t.ppf(0.975, degrees) * np.sqrt(2)) * max(self.standard_error, error_floor)
         return max(100 * (self.change - reach), -100.0), 100 * (self.change + reach)
 
     def group_interval(self) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from kaldi_dur.costs.arcs import ArcCosts
 from kaldi_dur.costs.registry import cost_names, registered_costs
 from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.errors import UtteranceError
-from kaldi_dur.evaluation.arc_errors import least_errors
+from kaldi_dur.evaluation.arc_errors import oracle_errors
 from kaldi_dur.evaluation.candidates import Entry
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.kaldi.exp.folders import System
@@ -70,7 +70,7 @@ def arcs_that_matter(
     references: References, key: str, lattice: Lattice, first_pass: Point
 ) -> Lattice | None:
     """The best oracle path, with the paths that rival it; None if none has more errors."""
-    added, least = error_marks(lattice, least_errors(references, key, lattice, lattice.word))
+    added, least = error_marks(lattice, oracle_errors(references, key, lattice, lattice.word))
     costs = scoring_costs(lattice, *first_pass)
     right = best_path(lattice, np.where(least, costs, np.inf))
     kept = Graphs.of([lattice]).slack(costs - MARGIN * added) < _BEAM
@@ -144,7 +144,7 @@ class ShardWriter:
         entry = Entry.expanded(key, expansion, costs.columns(utterance, expansion))
         columns = {GRAPH: entry.graph_cost, **entry.columns}
         self._names = list(columns)
-        errors = least_errors(self.references, key, expansion, entry.word)
+        errors = oracle_errors(self.references, key, expansion, entry.word)
         added_errors, least_error = error_marks(expansion, errors)
         phone_keys = np.zeros((len(expansion.phones), 1), np.int64)
         word_keys = np.zeros(len(expansion.words or ()), np.int64)

@@ -1,10 +1,12 @@
 from collections import Counter
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from kaldi_dur.pipeline.fit import folds as module
+from kaldi_dur.pipeline.fit.copies import Utterance, find_originals, original_id
 from kaldi_dur.pipeline.fit.folds import make_folds
 
 
@@ -58,3 +60,52 @@ def test_a_large_set_holds_out_a_sample_of_whole_speakers(monkeypatch):
     speakers = utterances(100, 4)
     folds = make_folds(dict.fromkeys(speakers, 9), 4, speakers, {})
     assert Counter(Counter(folds.group.values()).values()) == {4: 25}
+
+
+def test_speech_of_a_held_out_speaker_is_in_that_fold_even_if_not_scored():
+    speakers = utterances(21, 300)
+    folds = make_folds(dict.fromkeys(speakers, 15), 4, speakers, {})
+    assert 55_000 < 16 * len(folds.fold) < 65_000
+    assert len({(speaker, folds.of(key)) for key, speaker in speakers.items()}) == 21
+
+
+def readings(speakers, prompts, lengths):
+    """Every speaker reads every prompt."""
+    rng = np.random.default_rng(0)
+    return {
+        f"s{s}-{p}": Utterance(f"prompt {p}", int(rng.choice(lengths)), f"s{s}")
+        for s in range(speakers)
+        for p in range(prompts)
+    }
+
+
+@pytest.mark.parametrize("lengths", [range(90, 120), range(100, 400, 20), [100]])
+def test_readers_of_one_prompt_are_not_copies(lengths):
+    read = readings(30, 20, lengths)
+    assert find_originals(read, {}) == {key: key for key in read}
+
+
+def test_a_copied_speaker_is_found_among_readers_of_the_same_prompts():
+    read = readings(30, 20, range(90, 120))
+    copies = {f"other{p}": read[f"s7-{p}"]._replace(speaker="other") for p in range(20)}
+    expected = {key: key for key in read} | {f"other{p}": f"s7-{p}" for p in range(20)}
+    assert find_originals(read | copies, {}) == expected
+
+
+@pytest.mark.parametrize("name", ["{}-babble", "rev1-{}", "sp0.9-{}-music", "{}_phone", "x{}x"])
+def test_copies_of_other_lengths_share_their_originals_speaker_and_fold(name):
+    plain = utterances(6, 5)
+    both = plain | {name.format(key): name.format(speaker) for key, speaker in plain.items()}
+    said = {
+        key: Utterance(f"text {n % len(plain)}", 100 + n, both[key]) for n, key in enumerate(both)
+    }
+    utt2uniq = {name.format(key): key for key in plain} if name == "x{}x" else {}
+    folds = make_folds(dict.fromkeys(both, 5), 4, both, {}, 0, find_originals(said, utt2uniq))
+    assert folds.by == "speaker"
+    assert all(folds.group[name.format(key)] == folds.group[key] for key in plain)
+    assert len(set(folds.group.values())) == 6
+
+
+def test_only_a_whole_mark_is_taken_from_an_id():
+    names = ["reverb-a-1-noise", "musician-1", "a-august", "noise"]
+    assert list(map(original_id, names)) == ["a-1", *names[1:]]

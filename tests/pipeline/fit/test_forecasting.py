@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from kaldi_dur import Forecast
 from kaldi_dur.pipeline.fit.forecasting import Outcomes, strength
 
 
@@ -22,6 +23,31 @@ def test_the_interval_covers_another_set_of_the_same_size(speakers, each, spread
         before, after, _ = simulated(rng, speakers, each, -0.05, spread)
         covered.append(low <= 100 * (after.sum() / before.sum() - 1) <= high)
     assert np.mean(covered) >= 0.93
+
+
+@pytest.mark.parametrize(("speakers", "each", "spread"), [(12, 70, 0.05), (40, 20, 0.1)])
+def test_the_range_for_one_speaker_covers_a_new_one(speakers, each, spread):
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(300):
+        low, high = simulated(rng, speakers, each, -0.05, spread).group_interval()
+        covered.append(low <= 100 * simulated(rng, 1, each, -0.05, spread).change <= high)
+    assert 0.91 <= np.mean(covered) <= 0.99
+
+
+@pytest.mark.parametrize("share", [0.4, 1.0])
+def test_a_gain_is_not_called_likely_if_the_interval_spans_zero(share):
+    counts = {"words": 900, "baseline_errors": 200, "errors": 180, "folds": 4}
+    forecast = Forecast(
+        **counts,
+        interval=(-30, 10),
+        change_without_timing=-4,
+        folds_by="speaker",
+        strength=share,
+        speaker_interval=(-50, 30),
+    )
+    assert "likely" not in forecast.verdict and "more than chance" not in forecast.verdict
+    assert "one new speaker, 95 times in 100: [-50.0%, +30.0%]" in str(forecast)
+    assert Forecast.from_state(forecast.state()) == forecast
 
 
 def test_the_standard_error_is_that_of_repeated_draws():

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from kaldi_dur import TrainingOptions, WordFilter, default_weights, fit, load_model, rescore, score
+from kaldi_dur import TrainingOptions, WordFilter, default_weights, fit, rescore, score
 from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.pipeline.fit import folds, steps
 from kaldi_dur.recogniser.export_mark import EXPORT_MARK, ExportMark
@@ -144,14 +144,14 @@ def test_a_job_with_only_an_empty_lattice_is_a_warning(cli, tmp_path):
         assert "dev9-0000: the lattice is empty" in cli(*command).err
 
 
-def test_it_counts_characters_at_the_data_folders_frame_shift(cli, tmp_path):
-    toy = Toy(tmp_path).write(train=4, held_out=60)
+def test_it_counts_characters_at_the_data_folders_frame_shift(tmp_path):
+    toy = Toy(tmp_path).write(train=4, held_out=100)
     write_lines(toy.text("dev").with_name("frame_shift"), [0.025])
     unspaced = {key: words.replace(" ", "") for key, words in transcripts(toy, "dev").items()}
     text = write_text(toy.text("dev"), unspaced)
-    shown = cli("fit", "--cer", *QUICK, toy.lang, toy.decode("dev"), text, tmp_path / "model").out
+    model = fit(toy.lang, toy.decode("dev"), text, options=TREE, word_filter=WordFilter(cer=True))
+    shown = str(model.forecast)
     assert f"{sum(map(len, unspaced.values()))} characters" in shown and "WER" not in shown
-    model = load_model(tmp_path / "model")
     assert model.frame_shift == 0.025 and model.confidence
     rescore(toy.lang, model, toy.decode("test"), tmp_path / "out", frame_shift=0.025)
     before, after = (

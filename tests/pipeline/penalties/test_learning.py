@@ -10,7 +10,7 @@ from kaldi_dur.corpus.aligned import read_corpus
 from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.compiled import CompiledCost
 from kaldi_dur.costs.utterance import Utterance
-from kaldi_dur.evaluation.arc_errors import least_errors
+from kaldi_dur.evaluation.arc_errors import oracle_errors
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.kaldi.exp.folders import decode_system, read_decode_dir
 from kaldi_dur.kaldi.lang.folder import Lang
@@ -81,7 +81,7 @@ def test_pruning_keeps_a_least_error_path_however_dear(toy):
     for _, key, lattice in read_decode_dir(toy.decode("dev"), references.lang):
         if kept := collecting.arcs_that_matter(references, key, lattice, Point(0.5, 0)):
             pruned += kept.num_arcs < lattice.num_arcs
-            errors = least_errors(references, key, kept, kept.word)
+            errors = oracle_errors(references, key, kept, kept.word)
             assert errors.min() == 0 < errors.max()
     assert pruned > 10
 

@@ -85,8 +85,8 @@ def _draw_phones(figure: Figure, shown: Group, reference: Group | None) -> None:
     (axes,) = panels(figure, 3.2)
     places = np.arange(len(names))
     if has_model:
-        ends = ([ours[name][end] for name in names] for end in ("ratio_low", "ratio_high"))
-        axes.vlines(places, *ends, color=AFTER, linewidth=1)
+        low, high = ([ours[name][end] for name in names] for end in ("ratio_low", "ratio_high"))
+        axes.vlines(places, low, high, color=AFTER, linewidth=1)
         axes.axhline(1, color="black", linewidth=0.8)
     for (group, colour), found in zip(_coloured(shown, reference), (ours, theirs), strict=False):
         values = [found[name][column] if name in found else np.nan for name in names]

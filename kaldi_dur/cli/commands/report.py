@@ -15,7 +15,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterable
 
-from kaldi_dur.cli import arguments, outputs, scoring_arguments, source_arguments
+from kaldi_dur.cli import arguments, outputs, scoring_arguments
 from kaldi_dur.cli.commands import _profile, _rates
 from kaldi_dur.cli.weight_arguments import add_rescoring, rescoring_options
 from kaldi_dur.costs.weights import read_weights
@@ -82,7 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--reference-utt2spk", metavar="FILE", help="their speakers")
     _profile.add_scorer(group)
     _rates.add_counting(group)
-    source_arguments.add_lmwt(group)
+    group.add_argument("--lmwt", type=arguments.positive, help="LM weight, as for profile")
     parser.set_defaults(default_of=parser.get_default)
 
 

@@ -33,7 +33,7 @@ class DurationCounts:
     states_per_phone: dict[int, int]
     frame_shift: Seconds
     words: list[tuple[str, Phones]]
-    """Each pronunciation that was heard. Names, not ids, so that the lexicon may change."""
+    """Each pronunciation seen in training. Names, not ids, so that the lexicon may change."""
     counts: Ints
     """Columns: index in `words`, place of the phone, HMM state, frames, how many times."""
 

@@ -71,17 +71,17 @@ def _estimate(lengths: Counter[int], size: int, prior: Duration | None = None) -
     bins = np.minimum(list(lengths), size) - 1
     histogram = np.bincount(bins, list(lengths.values()), size)
 
-    def drawn_to_prior(own: Doubles) -> Duration:
+    def shrunk_to_prior(own: Doubles) -> Duration:
         trust = 1 if prior is None else seen / (seen + _PRIOR_WEIGHT)
         return Duration(trust * own + (1 - trust) * (prior.probability if prior else 0), seen)
 
-    rough = drawn_to_prior(histogram / seen)
+    rough = shrunk_to_prior(histogram / seen)
     gamma = _gamma(rough.mean, rough.variance, size)
-    return drawn_to_prior((histogram + _GAMMA_WEIGHT * gamma) / (seen + _GAMMA_WEIGHT))
+    return shrunk_to_prior((histogram + _GAMMA_WEIGHT * gamma) / (seen + _GAMMA_WEIGHT))
 
 
 class WordDurations:
-    """Distributions for any word of the lexicon, heard in training or not.
+    """Distributions for any word of the lexicon, seen in training or not.
 
     A state of a word backs off to that state of its phone, then of the phone at any place in a
     word, then to all states. A word backs off to the sum of its phones.

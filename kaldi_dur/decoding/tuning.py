@@ -44,12 +44,14 @@ def tune_decoder(
     loglikes: str | Mapping[str, Floats],
     text: PathLike,
     start: DecoderSettings | None = None,
+    *,
+    cer: bool = False,
 ) -> tuple[DecoderSettings, WordErrors]:
     """Improve the decoder's settings one at a time, and return them with their word errors.
 
     `recogniser` and `loglikes` are as for `decode`, and `text` is the file of transcripts. The
     search begins at `start`, by default `recogniser.settings()`, keeps its scheme, and never ends
-    with more errors. The matrices are held in memory.
+    with more errors. With `cer`, it counts errors of characters. The matrices are held in memory.
     """
     references, matrices = read_transcripts(text), dict(recogniser.read_loglikes(loglikes))
     unknown = [key for key in matrices if key not in references]
@@ -63,7 +65,8 @@ def tune_decoder(
     @cache
     def score(settings: DecoderSettings) -> WordErrors:
         decode = Decoder(recogniser, settings).decode
-        return WordErrors.count(references, {key: decode(m).text for key, m in matrices.items()})
+        hypotheses = {key: decode(matrix).text for key, matrix in matrices.items()}
+        return WordErrors.count(references, hypotheses, cer=cer)
 
     best = start or recogniser.settings()
     log.info("at the start: %s", score(best))

@@ -68,7 +68,7 @@ def lattice_arcs(transitions: TransitionModel, lattice: Lattice, acwt: float) ->
 
 @dataclass(eq=False)
 class Evidence:
-    """A spoken word is a word with the phones that were heard; they are numbered as they come."""
+    """A spoken word is a word with its observed phones; they are numbered as they come."""
 
     lang: Lang
     min_phones: int
@@ -137,38 +137,38 @@ class Evidence:
         found: list[tuple[_Progress, Labels]] = [(start, ())]
         for phone in phones:
             earlier, found = found, []
-            for (done, heard), spoken in earlier:
-                if not heard and phone == self.lang.optional_silence:
+            for (done, observed), spoken in earlier:
+                if not observed and phone == self.lang.optional_silence:
                     found.append(((done, ()), spoken))
-                heard = (*heard, phone)
-                if done < len(words) and self._routes_so_far(words[done], heard):
-                    found.append(((done, heard), spoken))
-                    if (number := self._number(words[done], heard)) is not None:
+                observed = (*observed, phone)
+                if done < len(words) and self._routes_so_far(words[done], observed):
+                    found.append(((done, observed), spoken))
+                    if (number := self._number(words[done], observed)) is not None:
                         found.append(((done + 1, ()), (*spoken, number)))
         return found
 
-    def _routes_so_far(self, word: int, heard: Labels) -> list[Route]:
-        if not heard:
+    def _routes_so_far(self, word: int, observed: Labels) -> list[Route]:
+        if not observed:
             return [Route(listed, ()) for listed in self.lang.pronunciations.get(word, ())]
-        if (word, heard) not in self._partial:
+        if (word, observed) not in self._partial:
             routes = []
-            for listed, skipped in self._routes_so_far(word, heard[:-1]):
-                place = len(heard) - 1 + len(skipped)
-                if listed[place : place + 1] == heard[-1:]:
+            for listed, skipped in self._routes_so_far(word, observed[:-1]):
+                place = len(observed) - 1 + len(skipped)
+                if listed[place : place + 1] == observed[-1:]:
                     routes.append(Route(listed, skipped))
                 may_skip = place and len(listed) >= self.min_phones
-                if may_skip and listed[place + 1 : place + 2] == heard[-1:]:
+                if may_skip and listed[place + 1 : place + 2] == observed[-1:]:
                     routes.append(Route(listed, (*skipped, place)))
-            self._partial[word, heard] = routes
-        return self._partial[word, heard]
+            self._partial[word, observed] = routes
+        return self._partial[word, observed]
 
-    def _number(self, word: int, heard: Labels) -> int | None:
-        """None unless `heard` is the whole word."""
-        if (word, heard) not in self._numbers:
-            routes = self._routes_so_far(word, heard)
-            whole = [r for r in routes if len(r.listed) == len(heard) + len(r.skipped)]
-            self._numbers[word, heard] = len(self.routes) if whole else None
+    def _number(self, word: int, observed: Labels) -> int | None:
+        """None unless `observed` is the whole word."""
+        if (word, observed) not in self._numbers:
+            routes = self._routes_so_far(word, observed)
+            whole = [r for r in routes if len(r.listed) == len(observed) + len(r.skipped)]
+            self._numbers[word, observed] = len(self.routes) if whole else None
             if whole:
                 self.routes.append(whole)
                 self.words.append(word)
-        return self._numbers[word, heard]
+        return self._numbers[word, observed]

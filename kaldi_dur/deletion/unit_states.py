@@ -70,18 +70,18 @@ class StayFinder:
                     loops = sum(self._is_loop[tid] for tid in own)
                     yield Stay(UnitState(unit, place, state), len(own), loops, tied)
 
-    def _places_of(self, word: int, heard: Labels) -> list[tuple[Unit, int]]:
-        """Each heard phone's unit and its place there, by the fewest skips that explain them."""
-        if (word, heard) not in self._places:
+    def _places_of(self, word: int, observed: Labels) -> list[tuple[Unit, int]]:
+        """Each observed phone's unit and its place there, by the fewest skips that explain them."""
+        if (word, observed) not in self._places:
             for whole in sorted(self._whole[word], key=len):
-                if kept := _kept_places(whole, heard):
+                if kept := _kept_places(whole, observed):
                     model = units(tuple(map(self._lang.base_name, whole)), self._min_phones)
                     places = [(unit, place) for unit in model for place in range(len(unit.centre))]
-                    self._places[word, heard] = [places[index] for index in kept]
+                    self._places[word, observed] = [places[index] for index in kept]
                     break
             else:
                 raise UtteranceError(f"its phones for {self._lang.spell(word)} are not that word's")
-        return self._places[word, heard]
+        return self._places[word, observed]
 
 
 def _whole_pronunciations(lang: Lang) -> dict[int, list[Labels]]:
@@ -98,10 +98,10 @@ def _whole_pronunciations(lang: Lang) -> dict[int, list[Labels]]:
     }
 
 
-def _kept_places(whole: Labels, heard: Labels) -> list[int] | None:
-    """Where `heard` lies in `whole`, with no skip at either end and no two in a row."""
-    routes = {0: [0]} if heard and heard[:1] == whole[:1] else {}
-    for phone in heard[1:]:
+def _kept_places(whole: Labels, observed: Labels) -> list[int] | None:
+    """Where `observed` lies in `whole`, with no skip at either end and no two in a row."""
+    routes = {0: [0]} if observed and observed[:1] == whole[:1] else {}
+    for phone in observed[1:]:
         routes = {
             place: [*route, place]
             for last, route in routes.items()

@@ -30,10 +30,10 @@ class Task:
         train_bounds(Lang(toy.lang), toy.ali, toy.text("train")).save(self.bounds)
         self.system = (toy.lang, self.bounds, toy.mdl)
         self.segments = {key: s for key, s in toy.segments.items() if key.startswith("dev")}
-        self.matrices = {key: self.hear(segments) for key, segments in self.segments.items()}
+        self.matrices = {key: self.loglikes_of(segments) for key, segments in self.segments.items()}
         self.loglikes = write_matrices(root / "loglikes.ark", self.matrices)
 
-    def hear(self, segments, margin=60):
+    def loglikes_of(self, segments, margin=60):
         """Log-likelihoods in which the true pdf leads all others by `margin`."""
         tids = np.array(self.toy.tids(segments))
         pdfs = (tids - 1) ^ 1 if self.toy.chain else (tids - 1) // 2

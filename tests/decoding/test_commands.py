@@ -47,7 +47,7 @@ def test_alignments_and_ctm_give_the_true_times(cli, tmp_path, chain):
 
 def test_bounds_reject_a_word_that_is_too_short(cli, task, tmp_path):
     blip = [(1, 20), (task.toy.phones["a_S"], 3), (1, 20)]
-    loglikes = write_matrices(tmp_path / "m", {"u": task.hear(blip, margin=30)})
+    loglikes = write_matrices(tmp_path / "m", {"u": task.loglikes_of(blip, margin=30)})
     assert cli("decode", "--scheme", "baseline", *task.system, loglikes).out == "u a\n"
     assert cli("decode", "--scheme", "bd", *task.system, loglikes).out == "u\n"
 
@@ -55,7 +55,7 @@ def test_bounds_reject_a_word_that_is_too_short(cli, task, tmp_path):
 @pytest.mark.parametrize("scheme", ["bd", "bd+src", "cd+bd"])
 def test_no_path_within_bounds_falls_back_with_a_warning(cli, task, tmp_path, scheme):
     write_lines(tmp_path / "pairs", ["<s> masiku", "masiku </s>"])
-    hurried = task.hear([(phone, 3) for phone in task.toy.pronounce("masiku")])
+    hurried = task.loglikes_of([(phone, 3) for phone in task.toy.pronounce("masiku")])
     matrices = {"hurried": hurried, "short": hurried[:17], "empty": hurried[:0]}
     options = ("--scheme", scheme, "--grammar", tmp_path / "pairs")
     result = cli("decode", *options, *task.system, write_matrices(tmp_path / "m", matrices))
@@ -84,7 +84,7 @@ def test_bad_matrix_is_named_and_leaves_no_output(cli, task, tmp_path, spoil, ca
 
 
 def test_zero_likelihoods_are_allowed(cli, task, tmp_path):
-    matrices = {key: task.hear(s, margin=np.inf) for key, s in task.segments.items()}
+    matrices = {key: task.loglikes_of(s, margin=np.inf) for key, s in task.segments.items()}
     result = cli("decode", *task.system, write_matrices(tmp_path / "m", matrices))
     assert result.out == task.toy.text("dev").read_text()
 
@@ -182,7 +182,7 @@ def test_flags_outrank_the_option_file(cli, task, tmp_path):
 
 def test_the_default_scheme_does_not_split_slow_words(cli, task, tmp_path):
     slow = {
-        key: task.hear([(phone, 2 * frames) for phone, frames in segments], margin=3)
+        key: task.loglikes_of([(phone, 2 * frames) for phone, frames in segments], margin=3)
         for key, segments in task.segments.items()
     }
     arguments = (*task.system, write_matrices(tmp_path / "m", slow))
@@ -216,8 +216,8 @@ def test_the_library_decodes_in_memory_with_a_chain_models_scales(tmp_path):
     assert lines == toy.text("dev").read_text().splitlines()
 
 
-def test_tuning_mends_a_bad_start(cli, task, tmp_path):
-    faint = {key: task.hear(segments, margin=3) for key, segments in task.segments.items()}
+def test_tuning_corrects_a_bad_start(cli, task, tmp_path):
+    faint = {key: task.loglikes_of(segments, margin=3) for key, segments in task.segments.items()}
     arguments = (*task.system, write_matrices(tmp_path / "m", faint))
     start = ("--scheme", "bd", "--word-penalty", 4, "--word-lower", 0.5)
     truth = task.toy.text("dev")
@@ -228,6 +228,15 @@ def test_tuning_mends_a_bad_start(cli, task, tmp_path):
     assert cli("decode", "--config", tmp_path / "conf", *arguments).out == truth.read_text()
     wrong = (task.toy.text("test"), tmp_path / "other")
     assert "none of the utterances" in cli.refuses("tune-decoder", *arguments, *wrong)
+
+
+def test_tuning_can_count_characters(cli, task, tmp_path):
+    truth = task.toy.text("dev")
+    letters = sum(len("".join(line.split()[1:])) for line in truth.read_text().splitlines())
+    arguments = ("--scheme=baseline", *task.system, task.loglikes, truth, tmp_path / "conf")
+    assert cli("tune-decoder", "--cer", *arguments).last_line.startswith(
+        f"%CER 0.00 [ 0 / {letters},"
+    )
 
 
 def stage(task, out, *options):
@@ -252,7 +261,7 @@ def test_stage_joins_its_jobs(task, tmp_path):
 
 
 def test_stage_decodes_with_what_it_tuned(task, tmp_path):
-    faint = {key: task.hear(segments, margin=3) for key, segments in task.segments.items()}
+    faint = {key: task.loglikes_of(segments, margin=3) for key, segments in task.segments.items()}
     options = ("--loglikes", write_matrices(tmp_path / "m", faint), "--scheme", "bd", "--tune")
     start = ("--decode-opts", "--word-penalty 4 --word-lower 0.5")
     done = stage(task, tmp_path / "out", *options, *start)

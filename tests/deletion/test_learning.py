@@ -72,12 +72,12 @@ def test_em_recovers_rates_from_lattices_whose_best_paths_mislead(tmp_path):
     for number in range(150):
         arcs = []
         for state, word in enumerate(["masiku", "kamisu"] * 5):
-            # Each inner phone is heard as a number near 2 if it was skipped, and else near 0.
-            heard = rng.normal(2 * np.isin(range(6), draw(word, rng)))
+            # Each inner phone is observed as a number near 2 if it was skipped, and else near 0.
+            observed = rng.normal(2 * np.isin(range(6), draw(word, rng)))
             for skipped in skip_sets(6):
                 phones = toy.pronounce(without(word, skipped))
                 # The HMMs' own transitions are cancelled, and graph costs must not count.
-                cost = ((heard - 2 * np.isin(range(6), skipped)) ** 2).sum() / 2
+                cost = ((observed - 2 * np.isin(range(6), skipped)) ** 2).sum() / 2
                 cost -= 3 * len(phones) * math.log(4)
                 weight = (9 * len(skipped), round(cost, 4), tids(toy, phones, 3))
                 arcs.append((state, state + 1, toy.word_ids[word], *weight))

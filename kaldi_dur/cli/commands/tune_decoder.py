@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import argparse
 
-from kaldi_dur.cli import outputs
+from kaldi_dur.cli import outputs, scoring_arguments
 from kaldi_dur.cli.commands._decoding import add_decoder, load_decoder
 from kaldi_dur.decoding.tuning import tune_decoder
 from kaldi_dur.files import kinds
@@ -19,6 +19,7 @@ from kaldi_dur.files import kinds
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_decoder(parser)
     parser.add_argument("text", metavar="TEXT", help="reference transcripts")
+    scoring_arguments.add_cer(parser)
     outputs.add_file(
         parser,
         "settings",
@@ -30,6 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     recogniser, start = load_decoder(args)
-    best, errors = tune_decoder(recogniser, args.loglikes, args.text, start)
+    best, errors = tune_decoder(recogniser, args.loglikes, args.text, start, cer=args.cer)
     best.save(args.settings, f"On the tuning set: {errors}")
     print(errors)

@@ -1,6 +1,6 @@
 """Speed and memory of `kaldi-dur decode`, as whole processes, start-up included.
 
-usage: python benchmarks/decoder.py AN4_DIR
+usage: python benchmarks/speed/decoder.py AN4_DIR
 
 Fails if a full search is under 200 times faster than real time, or if memory outgrows the input.
 `cd+src` makes two full searches, so it must reach half that speed.

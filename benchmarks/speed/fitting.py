@@ -1,7 +1,7 @@
 """Time and memory of `fit`, and of learning from the errors of many hours.
 
-e.g.: python benchmarks/fitting.py LIBRISPEECH_DIR            # about 10 minutes
-      python benchmarks/fitting.py LIBRISPEECH_DIR --only dev
+e.g.: python benchmarks/speed/fitting.py LIBRISPEECH_DIR            # about 10 minutes
+      python benchmarks/speed/fitting.py LIBRISPEECH_DIR --only dev
 """
 
 import argparse

@@ -1,11 +1,13 @@
 #!/usr/bin/env bash
 # Sourced by each part: where things are kept, and the steps that several parts take.
+# shellcheck disable=SC2034
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 checkout=$PWD
 work=$checkout/build/ci
 kaldi=${XDG_CACHE_HOME:-$HOME/.cache}/kaldi-dur/kaldi-5.5.1172
+vosk_model=$work/vosk-model-ko
 mkdir -p "$work"
 
 # Last, so that nothing else in that environment hides a program of the system's.
@@ -50,5 +52,5 @@ run_quick_tests() {
   mapfile -t tests < <(grep '^tests/' .ci/quick_tests.txt)
   mkdir "$scratch/copy"
   git archive HEAD -- . ':!kaldi_dur' | tar -x -C "$scratch/copy"
-  (cd "$scratch/copy" && KALDI_DUR_DATA=none pytest "${tests[@]}" "$@")
+  (cd "$scratch/copy" && KALDI_DUR_DATA=none pytest -rfEs "${tests[@]}" "$@")
 }

@@ -7,6 +7,6 @@ use_development_venv
 status=0
 ruff check . || status=1
 ruff format --check . || status=1
-git ls-files -z '*.sh' .ci/run | xargs -0 shellcheck -x || status=1
+git ls-files -z '*.sh' '*.pl' .ci/run | xargs -0 shellcheck -x || status=1
 mypy || status=1
 exit $status

@@ -8,5 +8,6 @@ if [ -z "${KALDI_DUR_DATA:-}" ] && [ -d ../shared ]; then
   KALDI_DUR_DATA=$(realpath ../shared)
   export KALDI_DUR_DATA
 fi
+[ ! -d "$vosk_model" ] || export KALDI_DUR_VOSK_MODEL=${KALDI_DUR_VOSK_MODEL:-$vosk_model}
 # One file's tests stay in one process, so that its fixtures are made once.
-pytest --numprocesses=logical --dist=loadfile -rfEs --durations=10 "$@"
+pytest --numprocesses=logical --dist=loadfile -rfEs --no-fold-skipped --durations=10 "$@"

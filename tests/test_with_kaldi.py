@@ -1,6 +1,6 @@
 """Real Kaldi's programs and scripts accept what the stages write, and agree with its figures.
 
-Only the tests that take `with_scripts` need KALDI_ROOT; the others need Kaldi's programs alone.
+Without KALDI_ROOT, the tests that take `with_scripts` use the stand-ins.
 """
 
 import shutil

@@ -10,6 +10,7 @@ import pytest
 
 SCRIPTS = Path(__file__).resolve().parents[2] / "scripts"
 RUNNER = Path(__file__).with_name("runner.sh")
+STAND_INS = Path(__file__).resolve().parents[1] / "stand_ins"
 
 DEV = ("data/dev", "exp/tri/decode_dev")
 TEST = ("data/test", "exp/tri/decode_test")
@@ -76,9 +77,13 @@ def wait_for(condition, process):
         time.sleep(0.02)
 
 
-def kaldi_scripts():
-    """Kaldi's own egs/wsj/s5. A build from conda has the programs but not these."""
-    wsj = Path(os.environ.get("KALDI_ROOT", ""), "egs/wsj/s5")
-    if not wsj.is_dir():
-        pytest.skip("KALDI_ROOT is not set")
-    return wsj
+def kaldi_scripts(*needed):
+    """Kaldi's egs/wsj/s5, or else its stand-ins. A test skips if those lack a `needed` script."""
+    if root := os.environ.get("KALDI_ROOT"):
+        wsj = Path(root, "egs/wsj/s5")
+        assert wsj.is_dir(), f"KALDI_ROOT has no egs/wsj/s5: {root}"
+        return wsj
+    for script in needed:
+        if not (STAND_INS / script).exists():
+            pytest.skip(f"KALDI_ROOT is not set, and {script} has no stand-in")
+    return STAND_INS

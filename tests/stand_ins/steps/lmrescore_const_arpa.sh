@@ -1,0 +1,1 @@
+lmrescore.sh

@@ -1,106 +1,79 @@
 #!/usr/bin/env bash
 # Part of kaldi-dur-common.sh: running commands through Kaldi's $cmd, and reading their logs.
+# shellcheck disable=SC2154
 
-# announce ACTIVITY LOG
-announce() { say "$1 (log: ${2//JOB/*})"; }
+# announce ACTIVITY NAME: sets $log to $dir/log/NAME.log, for the jobs that follow.
+announce() {
+  log=$dir/log/$2.log
+  say "$1 (log: ${log//JOB/*})"
+}
 
-# run_job [--option VALUE]... [--stdout FILE] [JOB=1:N] LOG COMMAND...: one command through $cmd,
-# each of its words kept whole. It repeats the logs' warnings, and dies with their first error.
+# run_job [--stdout FILE] COMMAND...: runs it through $cmd, each word kept whole. If $log has
+# JOB in it, that is for JOB=1:$jobs, at most --nj at a time. With $threads, each gets that many.
+# It repeats the logs' warnings, and dies with their first error.
 run_job() {
-  local options=() range=() redirect=() words=() log word
-  while [[ $1 == --* ]]; do
-    if [ "$1" = --stdout ]; then
-      redirect=('>' "$(shell_word "$2")")
-    else
-      options+=("$1" "$2")
-    fi
+  local redirect=() range=() limits=() words=() word
+  if [ "$1" = --stdout ]; then
+    redirect=('>' "$(shell_word "$2")")
     shift 2
-  done
-  if [[ $1 == JOB=* ]]; then
-    range=("$1")
-    shift
   fi
-  log=$1
-  words=("$(literal_word "$2")")
-  for word in "${@:3}"; do words+=("$(shell_word "$word")"); done
-  words+=(${redirect[@]+"${redirect[@]}"})
-
-  choose_runner "$log"
+  for word in "${@:2}"; do words+=("$(shell_word "$word")"); done
+  words=("$(literal_word "$1")" "${words[@]}" "${redirect[@]}")
+  if [[ $log == *JOB* ]]; then
+    range=("JOB=1:$jobs")
+    ((${nj:-$jobs} >= jobs)) || limits=(--max-jobs-run "$nj")
+    ((${threads:-1} < 2)) || limits=(--num-threads "$threads")
+  fi
   mkdir -p "$(dirname "$log")"
   # An earlier run's logs would be taken for this one's.
-  while IFS= read -r word; do rm -f "$word"; done < <(job_logs "$log")
-  if [ -z "$_runner" ]; then
-    run_child run_here "${range[0]:-JOB=1:1}" "$log" "${words[*]}" || job_failed "$log"
-  elif ${_path_sh_exits:?} && ! is_run_pl "$_runner"; then
-    [[ $log == /* ]] || log=$PWD/$log
-    run_child without_path_sh ${options[@]+"${options[@]}"} ${range[@]+"${range[@]}"} "$log" \
-      cd "$(literal_word "$PWD")" '&&' "${words[@]}" || job_failed "$log"
-  else
-    # shellcheck disable=SC2086
-    run_child $_runner ${options[@]+"${options[@]}"} ${range[@]+"${range[@]}"} "$log" \
-      "${words[@]}" || job_failed "$log"
+  job_logs | while IFS= read -r word; do rm -f "$word"; done
+  if ! submit "${limits[@]}"; then
+    # pbs.pl, and many a queue.conf, know neither option.
+    [[ ${#limits[@]} -gt 0 && -z $(job_logs) ]] || job_failed
+    say_once "warning: $cmd did not take ${limits[0]}; going on without it"
+    submit || job_failed
   fi
-  show_warnings "$log"
+  show_warnings
 }
 
-# run_jobs [--stdout FILE] COUNT LOG COMMAND...: run_job for JOB=1:COUNT, at most --nj at a time.
-run_jobs() {
-  local options=()
-  if [ "$1" = --stdout ]; then
-    options=("$1" "$2")
-    shift 2
-  fi
-  ((${nj:-$1} >= $1)) || options+=(--max-jobs-run "$nj")
-  run_job ${options[@]+"${options[@]}"} JOB=1:"$1" "${@:2}"
-}
-
-# job_outputs COUNT LOG FILE: sets "${outputs[@]}" to FILE for JOB=1:COUNT, and dies unless each
-# one came. A queue can report success for a job that never ran, or that wrote to another disk.
-job_outputs() {
-  local job
-  outputs=()
-  for ((job = 1; job <= $1; job++)); do
-    [ -e "${3//JOB/$job}" ] || die "job $job of $1 left no output; see ${2//JOB/$job}"
-    outputs+=("${3//JOB/$job}")
-  done
-}
-
-is_run_pl() { [[ ${1%% *} =~ (^|/)run\.pl$ ]]; }
-
-# choose_runner LOG: sets $_runner to $cmd, or to nothing if run.pl is wanted and cannot be used.
-choose_runner() {
-  _runner=${cmd:-run.pl}
-  local program=${_runner%% *} problem=
+# submit [OPTION]...: run_job's call of $cmd. Where run.pl is wanted but cannot serve, it stands in.
+submit() {
+  local runner=${cmd:-run.pl} problem=
+  local program=${runner%% *}
   if ! command -v "$program" >/dev/null; then
     problem="--cmd: $program is not on the path"
-  elif [[ $1 == *[[:space:]\'\"\\\$\`\;\&\|\<\>\(\)\*\?\[\{]* ]]; then
+  elif [[ $log == *[[:space:]\'\"\\\$\`\;\&\|\<\>\(\)\*\?\[\{]* ]]; then
     # Kaldi's runners hand the log's name to a shell unquoted.
-    problem="$1: $program cannot write to a path with spaces or shell characters"
+    problem="$log: $program cannot write to a path with spaces or shell characters"
   fi
+  # shellcheck disable=SC2086
   if [ -n "$problem" ]; then
-    is_run_pl "$program" || die "$problem"
-    _runner=
+    [ "${program##*/}" = run.pl ] || die "$problem"
+    run_child run_here "${range[0]:-JOB=1:1}" "${words[*]}"
+  elif $_path_sh_exits && [ "${program##*/}" != run.pl ]; then
+    run_child without_path_sh $runner "$@" "${range[@]}" "$(readlink -f "$dir")${log#"$dir"}" \
+      cd "$(literal_word "$PWD")" '&&' "${words[@]}"
+  else
+    run_child $runner "$@" "${range[@]}" "$log" "${words[@]}"
   fi
 }
 
-# run_here JOB=1:N LOG LINE: what run.pl would do.
+# run_here JOB=1:N LINE
 run_here() {
   # shellcheck disable=SC2016
   seq "${1##*:}" | xargs -n 1 -P "${nj:-$(getconf _NPROCESSORS_ONLN)}" \
-    bash -c 'eval "${2//JOB/$3}" >"${1//JOB/$3}" 2>&1' - "$2" "$3" 2>/dev/null
+    bash -c 'eval "${2//JOB/$3}" >"${1//JOB/$3}" 2>&1' - "$log" "$2" 2>/dev/null
 }
 
 # A queued job reads ./path.sh first. If that exits, the job never reports back and the queue's
 # script waits for minutes. So it is submitted from a copy of this folder with an empty path.sh.
 without_path_sh() {
-  local copy=${draft:?}/recipe
-  if mkdir "$copy" 2>/dev/null; then
-    ln -s "$PWD"/* "$copy"
-    rm "$copy/path.sh"
-    touch "$copy/path.sh"
+  if mkdir "$draft/recipe" 2>/dev/null; then
+    ln -s "$PWD"/* "$draft/recipe"
+    rm "$draft/recipe/path.sh"
+    touch "$draft/recipe/path.sh"
   fi
-  # shellcheck disable=SC2086
-  cd "$copy" && exec $_runner "$@"
+  cd "$draft/recipe" && exec "$@"
 }
 
 # shell_word WORD: prints it so that it survives Kaldi's runners, with each JOB still replaceable.
@@ -132,38 +105,48 @@ escaped() {
   done
 }
 
-# job_logs LOG: the files that LOG stands for, one a line.
-job_logs() {
-  local file
-  if [[ $1 != *JOB* ]]; then
-    [ ! -f "$1" ] || echo "$1"
-    return
-  fi
-  for file in "${1%JOB*}"[0-9]*"${1##*JOB}"; do
-    [ ! -f "$file" ] || echo "$file"
+# job_outputs FILE: sets "${outputs[@]}" to FILE, for each job if it has JOB in it, and dies unless
+# each came. A queue can report success for a job that never ran, or that wrote to another disk.
+job_outputs() {
+  local job count=1
+  [[ $1 != *JOB* ]] || count=$jobs
+  outputs=()
+  for ((job = 1; job <= count; job++)); do
+    [ -e "${1//JOB/$job}" ] || die "job $job of $count left no output; see ${log//JOB/$job}"
+    outputs+=("${1//JOB/$job}")
   done
 }
 
-# log_lines PATTERN LOG
-log_lines() {
-  local file
-  job_logs "$2" | while IFS= read -r file; do
-    grep -a -E "$1" "$file" || true
-  done
+# The files that $log stands for, one a line.
+job_logs() {
+  local file files=("$log")
+  [[ $log != *JOB* ]] || files=("${log%JOB*}"[0-9]*"${log##*JOB}")
+  for file in "${files[@]}"; do [ ! -f "$file" ] || echo "$file"; done
 }
+
+log_lines() { job_logs | while IFS= read -r file; do grep -a -E "$1" "$file" || true; done; }
 
 # Repeats the first error in the logs, so that nobody has to open them to learn the cause.
 job_failed() {
   local cause
-  cause=$(log_lines '^[^#].*: error: |^ERROR' "$1" | sed -n 1p)
-  die "${cause#*: error: }${cause:+; }see ${1//JOB/*}"
+  [ -n "$(job_logs)" ] || die "--cmd: $cmd started no job"
+  cause=$(log_lines '^[^#].*: error: |^ERROR' | sed -n 1p)
+  die "${cause#*: error: }${cause:+; }see ${log//JOB/*}"
 }
 
-# Each job of an array may give the same warning; it is shown once.
 show_warnings() {
   local most=5 count=0 line
   while IFS= read -r line; do
-    ((++count > most)) || say "warning: ${line#*: warning: }"
-  done < <(log_lines '^[^#].*: warning: ' "$1" | awk '!seen[$0]++')
-  ((count <= most)) || say "warning: $((count - most)) more in ${1//JOB/*}"
+    ((++count > most)) || say_once "warning: ${line#*: warning: }"
+  done < <(log_lines '^[^#].*: warning: ' | awk '!seen[$0]++')
+  ((count <= most)) || say "warning: $((count - most)) more in ${log//JOB/*}"
+}
+
+# Once in a run, with the stages that it starts. All advice on the LM weights counts as one.
+say_once() {
+  local topic=$1
+  [[ $topic != *"LM weight"*"outside Kaldi's usual"* ]] || topic="LM weights"
+  ! grep -qsxF -e "$topic" "$KALDI_DUR_SAID" || return 0
+  echo "$topic" >>"$KALDI_DUR_SAID"
+  say "$1"
 }

@@ -1,21 +1,21 @@
 #!/usr/bin/env bash
 # Part of kaldi-dur-common.sh: an output folder takes one stage at a time, results reach it only
+# shellcheck disable=SC2154
 # when they are whole, and it is never someone else's.
-
-_drafts=() _locks=()
 
 # open_output DIR: waits until no other stage writes to DIR, then makes the folder $draft in it,
 # where results wait until they are whole. The draft goes when the stage ends; if the stage is
 # killed outright, it goes when the stage is run again.
 open_output() {
-  local stem=$1/.draft-${stage_name:?}
+  local stem=$1/.draft-${stage_name%.sh}
   { mkdir -p "$1" 2>/dev/null && [ -w "$1" ]; } || die "$1: cannot write"
-  lock_folder "$1"
-  rm -rf "${stem%.sh}" "${stem%.sh}".*
   # A name of its own, as the queued jobs of a killed run may still write to theirs.
-  draft=${stem%.sh}.$$
+  draft=$stem.$$ _lock=
+  trap close_output EXIT
+  lock_folder "$1"
+  rm -rf "$stem" "$stem".*
   mkdir "$draft"
-  _drafts+=("$draft")
+  export KALDI_DUR_SAID=${KALDI_DUR_SAID:-$(cd "$draft" && pwd)/.said}
 }
 
 # The lock is held through descriptor 9, so it ends with the stage and its jobs, however they end.
@@ -37,11 +37,10 @@ lock_folder() {
       break
     fi
   done
-  _locks+=("$file")
+  _lock=$file
 }
 
-close_outputs() { rm -rf ${_drafts[@]+"${_drafts[@]}"} ${_locks[@]+"${_locks[@]}"}; }
-trap close_outputs EXIT
+close_output() { rm -rf "$draft" ${_lock:+"$_lock"}; }
 
 # publish DIR FILE...: moves finished files and folders into DIR, in place of their namesakes.
 publish() {
@@ -64,12 +63,16 @@ find_tuned() {
   echo "$file"
 }
 
-# refuse_overwrite OUTPUT INPUT...: dies if OUTPUT is one of the inputs, by whatever link.
+# is_among PATH OTHER...: whether it is one of the others, by whatever link.
+is_among() {
+  local other
+  for other in "${@:2}"; do [[ ! $1 -ef $other && $1 != "$other" ]] || return 0; done
+  return 1
+}
+
+# refuse_overwrite OUTPUT INPUT...
 refuse_overwrite() {
-  local input
-  for input in "${@:2}"; do
-    [ ! "$1" -ef "$input" ] || die "$1: the output is also an input; choose another name"
-  done
+  ! is_among "$@" || die "$1: the output is also an input; choose another name"
 }
 
 # check_model_output MODEL INPUT...: asked before the long work, not after it.
@@ -80,12 +83,9 @@ check_model_output() {
 
 # refuse_inputs_in OUTPUT INPUT...: dies if an input is, or lies within, what will be replaced.
 refuse_inputs_in() {
-  local input place
-  [ -e "$1" ] || return 0
+  local input
   for input in "${@:2}"; do
-    [ -e "$input" ] || continue
-    place=$(readlink -f "$input")
-    [[ $place/ != "$(readlink -f "$1")"/* ]] ||
+    [[ ! -e $1 || ! -e $input || $(readlink -f "$input")/ != "$(readlink -f "$1")"/* ]] ||
       die "$1: the output is also an input, $input; choose another name"
   done
 }
@@ -98,18 +98,5 @@ refuse_kaldi_files() {
     [ -e "$1/$name" ] || continue
     [[ -e $1/$2 && " ${*:3} " == *" $name "* ]] ||
       die "$1 holds $name, which this stage did not write; choose another folder"
-  done
-}
-
-# plan_rescoring LANG MODEL DECODE_DIR OUT_DIR FINAL_MDL: prints the number of jobs, or dies if
-# OUT_DIR cannot take the rescored lattices. It writes nothing, and MODEL need not exist yet.
-plan_rescoring() {
-  local file
-  "${kaldi_dur:?}" rescore --plan "${@:1:4}" || exit
-  # Kaldi's scripts take a decode folder's model from the folder above it.
-  for file in "$(dirname "$4")/final.mdl" "$4/../final.mdl"; do
-    if [[ -f $file && -z ${mdl:-} ]] && ! cmp -s "$file" "$5"; then
-      die "$file is not $5, and Kaldi's scripts would use it for $4; choose another folder"
-    fi
   done
 }

@@ -1,13 +1,5 @@
 #!/usr/bin/env bash
-# Sourced by each kaldi-dur-*.sh stage: finds kaldi-dur, reads ./path.sh, and loads the helpers in
-# kaldi-dur-common-*.sh.
-#
-# A stage sets its defaults as variables, defines usage(), then runs
-#   parse_options "$@"; set -- "${positional[@]}"
-#
-# Bash 3.2 and 4.3 take an empty array for an unset variable, hence ${name[@]+"${name[@]}"}.
-
-set -euo pipefail
+# Sourced by each stage: finds kaldi-dur, reads ./path.sh, and loads kaldi-dur-common-*.sh.
 
 stage_name=$(basename "$0")
 stage_home=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
@@ -21,32 +13,23 @@ die() {
 
 # By its full path, because a queue's job starts without the caller's virtual environment.
 kaldi_dur=$stage_home/kaldi-dur
-[ -x "$kaldi_dur" ] || kaldi_dur=$(command -v kaldi-dur || true)
+[ -x "$kaldi_dur" ] || kaldi_dur=$(command -v kaldi-dur)
 
+# Most recipes' path.sh exits if Kaldi is absent, so it is first tried in a subshell.
 _path_sh_exits=false
+# shellcheck source=/dev/null
 if [ -f ./path.sh ]; then
-  # A recipe's path.sh is rarely written for strict mode, and most of them exit if Kaldi is absent,
-  # so it is first tried in a subshell.
-  set +euo pipefail
-  # shellcheck source=/dev/null
-  if [ "$(. ./path.sh >/dev/null 2>&1 </dev/null; echo survived)" = survived ]; then
-    . ./path.sh >&2
-  else
-    _path_sh_exits=true
-  fi
-  set -euo pipefail
+  [ "$(. ./path.sh >/dev/null 2>&1 </dev/null; echo ok)" = ok ] || _path_sh_exits=true
+  $_path_sh_exits || . ./path.sh >&2
 fi
 [ ! -d utils ] || PATH=$PATH:$PWD/utils
-
 [ -x "$kaldi_dur" ] || kaldi_dur=$(command -v kaldi-dur) || die "kaldi-dur is not on the path"
 
-# shellcheck source=scripts/kaldi-dur-common-options.sh
-. "$stage_home/kaldi-dur-common-options.sh"
-# shellcheck source=scripts/kaldi-dur-common-inputs.sh
-. "$stage_home/kaldi-dur-common-inputs.sh"
-# shellcheck source=scripts/kaldi-dur-common-outputs.sh
-. "$stage_home/kaldi-dur-common-outputs.sh"
-# shellcheck source=scripts/kaldi-dur-common-processes.sh
-. "$stage_home/kaldi-dur-common-processes.sh"
-# shellcheck source=scripts/kaldi-dur-common-jobs.sh
-. "$stage_home/kaldi-dur-common-jobs.sh"
+set -eo pipefail +u
+# Before 4.4, bash takes an empty array for an unset variable.
+((100 * BASH_VERSINFO[0] + BASH_VERSINFO[1] < 404)) || set -u
+
+for _part in options inputs outputs processes jobs; do
+  # shellcheck source=/dev/null
+  . "$stage_home/kaldi-dur-common-$_part.sh"
+done

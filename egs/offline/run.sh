@@ -1,43 +1,33 @@
 #!/usr/bin/env bash
 # Compares the model types on lattices that already exist. It needs neither Kaldi nor audio.
 
-# shellcheck source=scripts/kaldi-dur-common.sh
+# shellcheck disable=SC1091,SC2154 # The variables are made from the help.
 . "$(dirname "${BASH_SOURCE[0]}")/../../scripts/kaldi-dur-common.sh"
 
-types="triphone tree neural"
-ali_dev=
-stage_opts=
-
-usage() {
-  cat <<EOF
+declare_options <<EOF
 Usage: $0 [options] DIR
        $0 [options] LANG TRAIN_DATA ALI_DIR DEV_DATA DEV_DECODE TEST_DATA TEST_DECODE DIR
 Trains each type in DIR/TYPE, tunes it on dev, and prints a table. With DIR alone, the data is
 the demo's, which is synthetic.
 Options:
-  --types LIST          default: $types
+  --types LIST          default: triphone tree neural
   --ali-dev ALI_DIR     held-out alignments, for perplexity
   --stage-opts OPTIONS  for kaldi-dur-all.sh, such as "--max-lmwt 20"
 EOF
-}
-
+types="triphone tree neural"
 parse_options "$@"
-set -- ${positional[@]+"${positional[@]}"}
+set -- "${positional[@]}"
 if (($# == 1)); then
   demo=$stage_home/../kaldi_dur/demo_data
   set -- "$demo"/{data/lang,data/train,exp/tri_ali} \
     "$demo"/{data/dev,exp/tri/decode_dev,data/test,exp/tri/decode_test} "$1"
 fi
-if (($# != 8)); then
-  usage >&2
-  exit 1
-fi
+(($# == 8)) || refuse_usage
 lang=$1 dir=$8 options=()
 eval "options=($stage_opts)"
 
 for type in $types; do
-  "$stage_home/kaldi-dur-all.sh" --type "$type" ${options[@]+"${options[@]}"} \
-    "${@:1:7}" "$dir/$type" >&2
+  "$stage_home/kaldi-dur-all.sh" --type "$type" "${options[@]}" "${@:1:7}" "$dir/$type" >&2
 done
 
 row() { printf '%-13s %10s %8s %8s\n' "$@"; }

@@ -23,6 +23,7 @@ log = logging.getLogger("kaldi_dur")
 _READER_LEFT = 128 + signal.SIGPIPE
 _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SECONDS_TO_UNWIND = 20
+_FOR_STAGES = "_stage"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,12 +34,12 @@ class _Parser(argparse.ArgumentParser):
 class _Formatter(logging.Formatter):
     def __init__(self, command: str) -> None:
         super().__init__()
-        self._command = command
+        self._speaker = "kaldi-dur" if command == _FOR_STAGES else f"kaldi-dur {command}"
 
     def format(self, record: logging.LogRecord) -> str:
         level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
         message = record.getMessage().replace("\n", "\\n").replace("\x1b", "\\x1b")
-        return f"kaldi-dur {self._command}: {level}{message}"
+        return f"{self._speaker}: {level}{message}"
 
 
 class _StandardOutput(io.FileIO):
@@ -92,7 +93,7 @@ def main(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status."""
     if arguments and arguments[0] == "help":
         arguments = [*(name for name in arguments[1:2] if name != "help"), "--help"]
-    if not arguments or arguments[0] not in command_names():
+    if not arguments or arguments[0] not in (*command_names(), _FOR_STAGES):
         _overview(arguments)
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(arguments[0]))

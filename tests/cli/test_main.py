@@ -23,6 +23,7 @@ def test_help_is_short_and_help_all_names_each_command_once(cli):
     assert "kaldi-dur help --all" in cli("help").out
     assert sorted(listed(cli("help", "--all").out)) == overview.command_names()
     assert cli("--help", "--all").out == cli("help", "--all").out
+    assert cli("help", "rescore").out == cli("rescore", "--help").out
 
 
 def test_a_new_command_is_listed_by_default(cli, tmp_path, monkeypatch):

@@ -23,6 +23,7 @@ END
 mkdir -p "$(dirname "$log")"
 for ((job = last; job > 0; job--)); do
   [ "$job" != "${LOST_JOB:-}" ] || continue
-  env -i PATH=/usr/bin:/bin TASK=$job bash -c "$script" >"${log//JOB/$job}" 2>&1 || status=1
+  env -i PATH=/usr/bin:/bin PYTHONPATH="${PYTHONPATH:-}" TASK=$job bash -c "$script" \
+    >"${log//JOB/$job}" 2>&1 || status=1
 done
 exit $status

@@ -139,7 +139,7 @@ def test_no_link_is_planted_where_kaldi_will_write_a_model(root):
         (("rate", "data/lang", "absent.dur", *TEST, "out"), "absent.dur: no such file"),
         (("train", "--text", "data/train/text", *TRAIN, "out"), "goes with --lattices"),
         (("train", *TRAIN, "taken"), "taken/final.dur: it is a folder"),
-        (("train", "data/lang", "data/dev", "exp/ali_dev", "out"), "job 2 of 2 is an empty file"),
+        (("train", "data/lang", "data/dev", "exp/ali_dev", "out"), "job 2 of 2 is empty"),
         (("fit", "data/lang", *DEV, "taken"), "taken/final.dur: it is a folder"),
         (("all", *TRAIN, *DEV, "data/train", "exp/tri/decode_train", "out"), "job 2 of 2"),
         (("all", *TRAIN, *DEV, *TEST, "exp/tri"), "also an input"),

@@ -1,4 +1,4 @@
-"""The stages under $cmd: a stand-in for a queue, and Kaldi's own run.pl and queue.pl."""
+"""The stages under $cmd: a runner that notes its calls, and Kaldi's run.pl, queue.pl and pbs.pl."""
 
 import os
 
@@ -23,28 +23,28 @@ from tests.toy import write_lines
 QSUB = """
 last=1
 while (($# > 1)); do
-  [ "$1" != -t ] || last=${2#*:}
+  [[ $1 != -[tJ] ]] || last=${2#*[:-]}
   shift
 done
-for task in $(seq "$last"); do env -i PATH=/usr/bin:/bin SGE_TASK_ID="$task" bash "$1"; done
+for task in $(seq "$last"); do
+  env -i PATH=/usr/bin:/bin PYTHONPATH="$PYTHONPATH" {SGE_TASK_ID,PBS_ARRAY_INDEX}="$task" bash "$1"
+done
 echo 'Your job 1 ("mock") has been submitted'
 """
 
 
-@pytest.fixture(params=["stand-in", "run.pl", "queue.pl"])
-def cmd(request, root, monkeypatch):
-    if request.param == "stand-in":
-        return RUNNER
+@pytest.fixture
+def queue(root, monkeypatch):
     (root / "utils").symlink_to(kaldi_scripts() / "utils")
     executable(root / "bin/qsub", QSUB)
     # queue.pl sleeps for five seconds when it has to make this folder.
     (root / "exp/durée/q/sync").mkdir(parents=True)
     monkeypatch.setenv("PATH", f"{root / 'bin'}{os.pathsep}{os.environ['PATH']}")
-    return request.param
 
 
+@pytest.mark.parametrize("cmd", ["run.pl", "queue.pl"])
 @pytest.mark.parametrize("path_sh", ["export LC_ALL=C", "echo no Kaldi >&2 && exit 1"])
-def test_every_job_comes_back_to_a_folder_that_is_not_ascii(root, cli, cmd, path_sh):
+def test_every_job_comes_back_to_a_folder_that_is_not_ascii(root, cli, queue, cmd, path_sh):
     write_lines(root / "path.sh", [path_sh])
     odd = "it's `touch one` $(touch two)"
     (root / odd).symlink_to("exp")
@@ -81,3 +81,23 @@ def test_paths_are_never_read_as_shell(root):
     assert len(lattices(root / odd / "new/out")) == 2
     assert "cannot write to a path" in refusal(root, "rate", "--cmd", RUNNER, *sources, odd)
     assert not list(root.rglob("pwned"))
+
+
+@pytest.mark.parametrize(
+    ("cmd", "nj", "option"),
+    [
+        ("pbs.pl", 1, "--max-jobs-run"),
+        ("queue.pl", 1, "--max-jobs-run"),
+        ("queue.pl", 4, "--num-threads"),
+    ],
+)
+def test_nj_under_a_queue_that_lacks_its_option(root, cli, queue, cmd, nj, option):
+    write_lines(root / "conf/queue.conf", ["command qsub"])
+    log = stage(root, "rescore", "--cmd", cmd, "--nj", nj, *QUICK, *RESCORE, "exp/durée").stderr
+    cli("rescore", "data/lang", "final.dur", TEST[1], "plain")
+    assert lattices(root / "exp/durée") == lattices(root / "plain")
+    assert f"did not take {option}" in log
+
+
+def test_a_queue_that_starts_nothing_is_named_in_place_of_logs(root):
+    assert "--cmd: false started no job" in refusal(root, "rate", "--cmd", "false", *RESCORE, "out")

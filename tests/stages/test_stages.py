@@ -176,3 +176,24 @@ def test_rates_of_alignments_with_a_windows_utt2spk(root, cli):
     assert table((root / "rates/spk2rate").read_text()) == pytest.approx(expected, abs=2e-4)
     write_lines(utt2spk, lines[1:])
     assert "train0-0000 has no speaker" in refusal(root, "rate", "--stage", "1", *arguments)
+
+
+def test_a_job_that_holds_only_an_empty_lattice_is_a_warning(root):
+    for _, decode in (DEV, TEST):
+        (root / decode / "lat.3.gz").write_bytes(gzip.compress(b"hollow \n\n"))
+        write_lines(root / decode / "num_jobs", [3])
+    options = ("--type=triphone", "--fit-opts=--folds=2")
+    log = stage(root, "all", *options, "data/lang", *DEV, *TEST, "exp/dur").stderr
+    assert "warning: exp/tri/decode_test/lat.3.gz: utterance hollow: the lattice is empty" in log
+    out = root / "exp/dur/decode_test"
+    assert lattices(out)["lat.3.gz"].startswith(b"hollow ")
+    assert len(table((out / "utt2rate").read_text())) == 20 and (out / "ctm").read_text()
+
+
+def test_the_options_of_rescoring_are_passed_on(root, cli):
+    write_lines(root / "costs", ["ka 2.5"])
+    options = ("--word-costs", "costs", "--acoustic-scale", "0.5", "--rescored", "no")
+    stage(root, "rescore", "--ctm=false", "--cer", *options, *RESCORE, "exp/tri/out")
+    cli("rescore", *options, "data/lang", "final.dur", TEST[1], "plain")
+    assert lattices(root / "exp/tri/out") == lattices(root / "plain")
+    assert (root / "exp/tri/out/wer_best").read_text().startswith("%CER ")

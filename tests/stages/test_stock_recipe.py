@@ -109,3 +109,10 @@ def test_the_rates_are_those_of_each_speakers_own_model(root, cli):
     personal = cli("speaking-rate", *speakers, "data/lang", "personal.dur", DEV[1]).out
     assert (root / "rates/utt2rate").read_text() == personal
     assert personal != cli("speaking-rate", "data/lang", "final.dur", DEV[1]).out
+
+
+def test_one_run_advises_on_the_lm_weights_once(root):
+    executable(root / "local/score.sh", "true")
+    options = ("--type=triphone", "--ctm=false", "--min-lmwt=25", "--max-lmwt=30")
+    log = stage(root, "all", *options, *TRAIN, *DEV, *TEST, "exp/dur").stderr
+    assert log.count("--max-lmwt") == 1

@@ -9,7 +9,7 @@ announce() {
 }
 
 # run_job [--stdout FILE] COMMAND...: runs it through $cmd, each word kept whole. If $log has
-# JOB in it, that is for JOB=1:$jobs, at most --nj at a time. With $threads, each gets that many.
+# JOB in it, that is for JOB=1:$jobs, at most --nj at a time. With $_threads, each gets that many.
 # It repeats the logs' warnings, and dies with their first error.
 run_job() {
   local redirect=() range=() limits=() words=() word
@@ -22,7 +22,7 @@ run_job() {
   if [[ $log == *JOB* ]]; then
     range=("JOB=1:$jobs")
     ((${nj:-$jobs} >= jobs)) || limits=(--max-jobs-run "$nj")
-    ((${threads:-1} < 2)) || limits=(--num-threads "$threads")
+    ((${_threads:-1} < 2)) || limits=(--num-threads "$_threads")
   fi
   mkdir -p "$(dirname "$log")"
   # An earlier run's logs would be taken for this one's.

@@ -101,7 +101,7 @@ if ((stage <= 1)); then
   rescore=("$kaldi_dur" rescore --work-dir "$draft/jobs" "${flags[@]}")
   rescore+=(${weights:+--config "$weights"} "$lang" "$model" "$decode" "$dir")
   each=$((${nj:-0} > jobs ? nj / jobs : 1))
-  threads=$each run_job "${rescore[@]}" --job JOB --nj "$each"
+  _threads=$each run_job "${rescore[@]}" --job JOB --nj "$each"
   job_outputs "$draft/jobs/lat.JOB.gz"
   "${rescore[@]}" --gather
   ! $tune || rm -f "$dir/log/weights.conf"

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import filecmp
+import logging
 import os
 import shlex
 
@@ -82,6 +83,8 @@ def _describe_source(args: argparse.Namespace) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    # The jobs read the same files, and the stage repeats their warnings.
+    logging.getLogger("kaldi_dur").setLevel(logging.ERROR)
     if args.question == "text":
         for _, line in read_lines(args.path):
             print(line)

@@ -7,6 +7,7 @@ Forced Aligner. `praatio` reads only the first two, and not all that Praat accep
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
 import struct
@@ -31,7 +32,7 @@ _WIDE_STRING = 0xFFFF
 _HEAD_BYTES = 400
 _HEAD = re.compile(
     rb'\W*(?:ooBinaryFile|(?:File type = ")?ooTextFile)[^"]*(?:"[^"]*")?TextGrid'
-    rb'|\W*Praat chronological TextGrid|[^{]{0,8}\{.*"tiers"',
+    rb'|\W*Praat chronological TextGrid|[^{]{0,100}\{.*"tiers"\s*:',
     re.DOTALL,
 )
 # As in Praat, only strings, numbers and <flags> count; `xmin =`, `[1]:` and `! comments` do not.
@@ -82,6 +83,8 @@ class _Values(Protocol):
 
 
 def _checked_time(value: float) -> Seconds:
+    if math.isnan(value):
+        raise ValueError("a time is not a number")
     if not abs(value) < MAX_SECONDS:
         raise ValueError(f"time {value:g} is past the limit of {MAX_SECONDS:.0f} seconds")
     return value
@@ -210,7 +213,7 @@ def _json_tiers(text: str) -> Iterator[Tier]:
         grid = json.loads(text)
         start, end = (_checked_time(float(grid[name])) for name in ("start", "end"))
         for name, tier in grid["tiers"].items():
-            if tier["type"].lower().startswith("interval"):
+            if tier.get("type") not in ("point", _POINTS):
                 intervals = [
                     Interval(_checked_time(float(first)), _checked_time(float(last)), label.strip())
                     for first, last, label in tier["entries"]
@@ -228,12 +231,12 @@ def _text_tiers(text: str) -> Iterator[Tier]:
         raise ValueError("it is empty")
     if text[0] == "{":
         return _json_tiers(text)
+    if "ooTextFile" not in text[:_HEAD_BYTES] and _CHRONOLOGICAL not in text[:_HEAD_BYTES]:
+        raise ValueError('it starts neither with File type = "ooTextFile", nor as JSON')
     values = _TextValues(text)
-    form = "" if values.at_end() else values.string()
+    form = values.string()
     if form == _CHRONOLOGICAL:
         return _chronological_tiers(values)
-    if not form.startswith("ooTextFile"):
-        raise ValueError('it does not start with File type = "ooTextFile"')
     return _listed_tiers(values)
 
 

@@ -63,8 +63,11 @@ def textgrid_files(source: PathLike) -> list[Path]:
     files = [file for file in _files_under(path) if file.name[:2] != "._"]
     grids = [file for file in files if _has_suffix(file)]
     taken = {grid.with_suffix("") for grid in grids}
-    others = (f for f in files if f.suffix.lower() == ".json" and f.with_suffix("") not in taken)
-    return sorted([*grids, *filter(starts_like_textgrid, others)])
+    others = [f for f in files if f.suffix.lower() == ".json" and f.with_suffix("") not in taken]
+    aligned = list(filter(starts_like_textgrid, others))
+    # Among the aligner's files, an empty one is a failed export, which must not pass unseen.
+    empty = [f for f in others if aligned and f.is_file() and not f.stat().st_size]
+    return sorted([*grids, *aligned, *empty])
 
 
 def _files_under(folder: Path) -> Iterator[Path]:

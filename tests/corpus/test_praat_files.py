@@ -135,6 +135,9 @@ def test_the_aligners_json():
     assert said("grids/u.json") == {"Ann-u": SAID}
     first, second = read("grids").values()
     assert first.durations.tolist() == second.durations.tolist()
+    Path("grids/w.json").touch()
+    with pytest.raises(InputError, match=r"w\.json: .*it is empty"):
+        read("grids")
     Path("grids/u.json").write_text('{"start": 0, "end": 1, "tiers": {"phones": []}}')
     with pytest.raises(InputError, match=r"u\.json: .*expected the aligner's"):
         read("grids")

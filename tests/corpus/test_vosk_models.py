@@ -1,5 +1,6 @@
 """Vosk's model folders as LANG, with the flaws that Vosk itself overlooks."""
 
+import pickle
 import shutil
 from pathlib import Path
 
@@ -144,7 +145,20 @@ def test_a_table_of_words_longer_than_the_read_buffer(tmp_path):
     words = [f"말{number}" * (number % 5) + "\udcff" for number in range(80_000)]
     data = fst_with_words(words)
     (tmp_path / "Gr.fst").write_bytes(data)
-    assert read_graph_words(tmp_path / "Gr.fst") == dict(enumerate(words))
+    assert read_graph_words(tmp_path / "Gr.fst").to_dict() == dict(enumerate(words))
     (tmp_path / "Gr.fst").write_bytes(data[:-1])
     with pytest.raises(InputError, match=r"Gr\.fst: its symbol table is cut short"):
         read_graph_words(tmp_path / "Gr.fst")
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_words_in_any_order_are_spelled_by_their_numbers(toy, line_end):
+    graph = vosk_model(toy)
+    (graph / "Gr.fst").unlink()
+    rows = ["c 30", "a 10", "<s> 40", "b 20", "</s> 40"]
+    (graph / "words.txt").write_bytes("".join(row + line_end for row in rows).encode())
+    lang = Lang("vosk")
+    for copy in (lambda: lang, lambda: pickle.loads(pickle.dumps(lang))):
+        assert [copy().spell(word) for word in (10, 20, 30, 40)] == ["a", "b", "c", "<s>"]
+    with pytest.raises(InputError, match="word 25 is not in"):
+        lang.spell(25)

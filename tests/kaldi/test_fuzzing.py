@@ -30,7 +30,6 @@ from kaldi_dur.intervals.segmentations import ctm_segmentations, textgrid_segmen
 from kaldi_dur.kaldi.data.datadir import read_utt2spk
 from kaldi_dur.kaldi.exp.alignments import (
     read_alignments,
-    read_phone_sequences,
     serialise_alignment,
 )
 from kaldi_dur.kaldi.exp.folders import System
@@ -43,6 +42,7 @@ from kaldi_dur.lattice.search import best_path
 from kaldi_dur.models.model import load_model
 from kaldi_dur.rescoring.archives import ArchiveRescorer
 from tests.corpus.foreign import binary_model, ctm_lines, textgrid
+from tests.kaldi.reading import read_phone_sequences
 from tests.toy import Toy, write_lines
 
 ROUNDS = 150 * int(os.environ.get("KALDI_DUR_FUZZ", 1))

@@ -16,7 +16,6 @@ from kaldi_dur.corpus.paths import Path
 from kaldi_dur.intervals.segmentations import ctm_segmentations
 from kaldi_dur.kaldi.exp.alignments import (
     read_alignments,
-    read_phone_sequences,
     serialise_alignment,
 )
 from kaldi_dur.kaldi.exp.transition_model import read_transition_model
@@ -26,6 +25,7 @@ from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from kaldi_dur.lattice.search import best_path, posteriors, state_times
 from kaldi_dur.lattice.words import word_spans
 from tests.kaldi.conftest import COMMITTED, DEMO
+from tests.kaldi.reading import read_phone_sequences
 
 SAME_PATHS = [
     *("compact.ark", "compact.txt", "state-level.ark", "state-level.txt", "word-labels.txt"),

@@ -51,11 +51,3 @@ def split_alignment(
             f"{source}: utterance {key}: {error} {transitions.source}; "
             "alignments must hold that model's transition-ids, not phones or pdfs"
         ) from error
-
-
-def read_phone_sequences(
-    source: Path | str, transitions: TransitionModel
-) -> Iterator[tuple[str, PhoneSequence]]:
-    """Stream each alignment as phones and their lengths."""
-    for key, tids in read_alignments(source):
-        yield key, split_alignment(transitions, tids, source, key)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from pathlib import Path
 
-from kaldi_dur import _symbols
+from kaldi_dur._symbols import SymbolTable
 from kaldi_dur.kaldi.io.openfst import MAGIC, Header, read_header
 from kaldi_dur.kaldi.io.streams import ByteReader, open_input
 
@@ -31,27 +31,25 @@ def is_ngram(graph: Path) -> bool:
     return bool(header and header.kind == b"ngram")
 
 
-def _read_table(source: ByteReader, symbols: dict[int, str] | None) -> None:
+def _read_table(source: ByteReader) -> SymbolTable:
     if source.read(4) != _TABLE_MAGIC:
         raise ValueError("its symbol table is damaged")
     _name = source.read(*struct.unpack("<i", source.read(4)))
     _next_number, left = struct.unpack("<qq", source.read(16))
-    buffer = source.look(1)
+    table, buffer = SymbolTable(), source.look(1)
     while left > 0:
-        count, size = _symbols.read_records(buffer, left, symbols)
+        count, size = table.add_records(buffer, left)
         source.skip(size)
         left, have = left - count, len(buffer) - size
         if left and len(buffer := source.look_beyond(have)) == have:
             raise ValueError("its symbol table is cut short")
+    return table
 
 
-def read_graph_words(graph: Path) -> dict[int, str]:
+def read_graph_words(graph: Path) -> SymbolTable:
     """The output symbols of an FST of any type; empty if it has none. Only its head is read."""
-    words: dict[int, str] = {}
     with open_input(graph) as source:
         flags = read_header(source).flags
         if flags & _HAS_INPUT_SYMBOLS:
-            _read_table(source, None)
-        if flags & _HAS_OUTPUT_SYMBOLS:
-            _read_table(source, words)
-    return words
+            _read_table(source)
+        return _read_table(source) if flags & _HAS_OUTPUT_SYMBOLS else SymbolTable()

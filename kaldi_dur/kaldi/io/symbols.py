@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kaldi_dur import _symbols
+from kaldi_dur._symbols import SymbolTable
 from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.io.textfile import read_bytes, read_fields
 from kaldi_dur.util.arrays import PathLike
@@ -11,12 +11,17 @@ MAX_PHONES = 100_000
 _MAX_SYMBOL_ID = 2**31 - 1
 
 
+def read_plain_symbols(path: PathLike) -> SymbolTable | None:
+    """The quick way, for a file that is exactly as Kaldi wrote it; else None."""
+    table = SymbolTable()
+    return table if table.add_plain_text(read_bytes(path)) else None
+
+
 def read_symbols(path: PathLike, shared_numbers: bool = False) -> dict[int, str]:
     """A symbol table such as `words.txt`, by id. If `shared_numbers`, an id's first name holds."""
-    # A word list is long, and nearly always exactly as Kaldi wrote it.
-    if plain := _symbols.parse_plain_text(read_bytes(path)):
-        symbols, lines = plain
-        if symbols and (shared_numbers or len(symbols) == lines):
+    if table := read_plain_symbols(path):
+        symbols = table.to_dict()
+        if shared_numbers or len(symbols) == len(table):
             return symbols
     return _read_typed_symbols(path, shared_numbers)
 

@@ -36,7 +36,8 @@ _WIDE_MARKS = (
 
 def decode_text(data: bytes) -> str:
     encoding = next((name for mark, name in _WIDE_MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data:
+    # UTF-16 with no mark has a zero in each space and line end; a stray zero is damage.
+    if encoding is None and b"\0" in data and data.count(0) >= data.count(b"\n") + (b" " in data):
         encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
     try:
         text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")

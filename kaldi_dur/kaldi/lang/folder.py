@@ -5,14 +5,20 @@ from __future__ import annotations
 import logging
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
 from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.files.kinds import describe, folder_kind
 from kaldi_dur.kaldi.io.graph_words import is_ngram, read_graph_words
-from kaldi_dur.kaldi.io.symbols import MAX_PHONES, is_number, read_phones, read_symbols
+from kaldi_dur.kaldi.io.symbols import (
+    MAX_PHONES,
+    is_number,
+    read_phones,
+    read_plain_symbols,
+    read_symbols,
+)
 from kaldi_dur.kaldi.io.textfile import read_fields, read_lines, split_fields
 from kaldi_dur.kaldi.lang.phone_names import (
     POSITION_SUFFIXES,
@@ -124,7 +130,7 @@ class Lang:
         """Each word by its label. Fails if the folder or the lattices number them otherwise."""
         if self.words_file.suffix == ".txt":
             words = read_symbols(self.words_file, shared_numbers=self._may_be_renumbered)
-        elif not (words := read_graph_words(self.words_file)):
+        elif not (words := read_graph_words(self.words_file).to_dict()):
             raise InputError(f"{self.path}: no words.txt, and no words in {self.words_file}")
         if not self._may_be_renumbered:
             check_own_files(self.path, words, self.words_file)
@@ -134,6 +140,18 @@ class Lang:
         for paths in self.heard.values():
             self._check_paths(paths)
         return words
+
+    @cached_property
+    def _word_of(self) -> Callable[[int], str | None]:
+        """A Vosk model has many words and no lexicon to check them by, so they need no dict."""
+        if self.vosk and not self.lexicon_file and "words" not in vars(self):
+            read = read_plain_symbols if self.words_file.suffix == ".txt" else read_graph_words
+            if table := read(self.words_file):
+                return table.get
+        return self.words.get
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_word_of"}
 
     @cached_property
     def _may_be_renumbered(self) -> bool:
@@ -302,15 +320,15 @@ class Lang:
         """Whether a label is a mark with no sound, such as a grammar's `#nonterm:rule`."""
         if self.pronunciations.get(word):
             return self.pronunciations[word] == [()]
-        return bool(_MARK.fullmatch(self.words.get(word, "")))
+        return bool(_MARK.fullmatch(self._word_of(word) or ""))
 
     def spell(self, word: int) -> str:
-        if word not in self.words:
+        if (spelling := self._word_of(word)) is None:
             raise MismatchError(
                 f"word {word} is not in {self.words_file}; "
                 "is that the lang folder that the lattices were decoded with?"
             )
-        return self.words[word]
+        return spelling
 
     def base_name(self, phone: int) -> str:
         """The phone's name without its word-position mark."""

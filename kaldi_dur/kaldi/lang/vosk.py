@@ -109,10 +109,6 @@ class VoskModel:
         return self.graph / "disambig_tid.int"
 
     @property
-    def word_boundary(self) -> Path | None:
-        return _present(self.graph / ("" if self.is_flat else "phones") / "word_boundary.int")
-
-    @property
     def rescore(self) -> Path | None:
         """The folder with a larger language model, `G.carpa`, and the `G.fst` that it replaces."""
         return self.root / "rescore" if (self.root / "rescore/G.carpa").exists() else None

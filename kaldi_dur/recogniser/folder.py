@@ -145,7 +145,7 @@ def write_tables(
     pairs = [(cut.passage, segment) for cut in cuts for segment in cut.segments]
     tables = {
         "utt2spk": {segment.key: [passage.speaker] for passage, segment in pairs},
-        "segments": {s.key: [p.recording, _time(s.start), _time(s.end)] for p, s in pairs},
+        "segments": {s.key: _segment_fields(p, s) for p, s in pairs},
         "reco2file_and_channel": {p.recording: [p.file, p.channel_name] for p, _ in pairs},
         "text": text,
     }
@@ -157,8 +157,9 @@ def write_tables(
     write_own(folder, {name: lines(table) for name, table in tables.items() if table})
 
 
-def _time(seconds: float) -> str:
-    return f"{seconds:.6f}".rstrip("0").rstrip(".")
+def _segment_fields(passage: Passage, segment: Segment) -> list[str]:
+    times = (f"{time:.6f}".rstrip("0").rstrip(".") for time in (segment.start, segment.end))
+    return [passage.recording, *times, *([] if passage.channel is None else [str(passage.channel)])]
 
 
 def write_system(folder: Path, recogniser: Recogniser, programs: Programs) -> None:

@@ -14,8 +14,8 @@ from pathlib import Path
 from kaldi_dur.errors import InputError
 from kaldi_dur.files import kinds
 from kaldi_dur.kaldi.data.datadir import read_transcripts, read_utt2spk
-from kaldi_dur.kaldi.data.recordings import Recordings, parse_seconds
-from kaldi_dur.kaldi.io.textfile import keyed_lines, read_fields, split_fields
+from kaldi_dur.kaldi.data.recordings import OPEN_END, Recordings, Segment, read_segments
+from kaldi_dur.kaldi.io.textfile import keyed_lines, read_fields
 from kaldi_dur.util.arrays import PathLike, Seconds
 
 log = logging.getLogger(__name__)
@@ -132,36 +132,26 @@ def _data_folder(folder: Path) -> Iterator[Passage]:
     speakers = read_utt2spk(folder) if present("utt2spk") else {}
     texts = read_transcripts(folder) if present("text") else {}
     places = Recordings(present("segments"), present("reco2file_and_channel"))
-    spans = (
-        _spans(folder / "segments")
-        if present("segments")
-        else ((k, k, None, None) for k in locations)
-    )
-    for key, recording, end, channel in spans:
+    whole = (Segment(key, key, key) for key in locations)
+    for segment in read_segments(folder / "segments") if present("segments") else whole:
+        origin, key, recording, start, end, channel = segment
         if recording not in locations:
-            raise InputError(f"{folder}: utterance {key}: recording {recording} is not in wav.scp")
+            raise InputError(f"{origin}: recording {recording} is not in {folder / 'wav.scp'}")
         if speakers and key not in speakers:
             raise InputError(f"{folder / 'utt2spk'}: utterance {key} is missing")
-        file, channel_name, start = places.place(key)
+        # One that is no span of time fails by itself, when it is cut.
+        is_span = start >= 0 and (end == OPEN_END or end >= start)
+        file, channel_name = places.place(key)[:2] if is_span else (recording, "1")
+        voice = recording if channel is None else f"{recording}-{channel_name}"
         yield Passage(
             key=key,
-            speaker=speakers.get(key, recording),
+            speaker=speakers.get(key, voice),
             location=locations[recording],
             recording=recording,
             file=file,
             channel_name=channel_name,
             channel=channel,
             start=start,
-            end=end,
+            end=None if end == OPEN_END else end,
             transcript=tuple(texts[key]) if key in texts else None,
         )
-
-
-def _spans(segments: Path) -> Iterator[tuple[str, str, Seconds | None, int | None]]:
-    """(utterance, recording, end, channel) of lines that `Recordings` has checked."""
-    for number, key, rest in keyed_lines(segments):
-        recording, _, end, *channel = split_fields(rest)
-        if channel and not (channel[0].isascii() and channel[0].isdigit()):
-            raise InputError(f"{segments}, line {number}: {channel[0]} is not a channel's number")
-        seconds = None if end.startswith("-") else parse_seconds(end)
-        yield key, recording, seconds, int(channel[0]) if channel else None

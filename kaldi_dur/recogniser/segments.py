@@ -101,6 +101,8 @@ class Cutter:
 
     def _span(self, passage: Passage, sound: Sound) -> tuple[int, int]:
         place, length = f"{passage.location}: utterance {passage.key}", sound.length / self._rate
+        if passage.start < 0 or (passage.end is not None and passage.end < passage.start):
+            raise InputError(f"{place}: {passage.start:g} to {passage.end} is not a span of time")
         if passage.start >= length or (passage.end or 0) > length + _MAX_OVERSHOOT:
             raise InputError(f"{place}: it goes past the end of the recording, at {length:.2f} s")
         if (passage.channel or 0) >= sound.channels:

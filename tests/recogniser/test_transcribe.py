@@ -231,7 +231,13 @@ def test_channels(tiny_model, call):
 def test_a_data_folder(tiny_model, call, tmp_path):
     data, errors = tmp_path / "data", []
     write_lines(data / "wav.scp", [f"tape cat {call} |", "gone false |"])
-    spans = ["late tape 1.2 -1", "left tape 0 2.5 0", "lost gone 0 1", "over tape 1 99"]
+    spans = [
+        "late tape 1.2 -1",
+        "left tape 0 2.5 0",
+        "lost gone 0 1",
+        "over tape 1 99",
+        "back tape 2 1",
+    ]
     write_lines(data / "segments", spans)
     write_lines(data / "text", ["late suk", "left kami"])
     out = tmp_path / "out"
@@ -239,7 +245,8 @@ def test_a_data_folder(tiny_model, call, tmp_path):
     assert (late.key, late.file, late.text, left.text) == ("late", "tape", "suk", "kami")
     assert late.words()[0].start == pytest.approx(1.5, abs=0.06)
     assert (out / "text").read_text() == (data / "text").read_text()
-    assert "over: it goes past the end" in str(errors[0]) and "pipe failed" in str(errors[1])
+    causes = ["over: it goes past the end", "back: 2 to 1.0 is not a span", "the pipe failed"]
+    assert all(cause in str(error) for cause, error in zip(causes, errors, strict=True))
 
 
 def test_word_costs(tiny_model, tmp_path):

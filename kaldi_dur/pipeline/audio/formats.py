@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import json
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from kaldi_dur.ctm.formats import ctm_lines, write_textgrids
+from kaldi_dur.ctm.formats import ctm_lines, json_line
+from kaldi_dur.ctm.textgrids import format_textgrids
 from kaldi_dur.ctm.timing import TimedUnit, Word
 from kaldi_dur.ctm.units import TimedUtterance
 from kaldi_dur.errors import InputError
@@ -41,6 +41,8 @@ def format_transcripts(transcripts: Iterable[Transcript], form: str = "text") ->
         raise InputError(f"{form!r} is not one of: {', '.join(ENDINGS)}")
     if form in ONE_FILE_FORMATS and len({transcript.file for transcript in transcripts}) > 1:
         raise InputError(f"the form {form} holds one audio file; format each one by itself")
+    if form in ("ctm", "textgrid") and not any(transcript.segments for transcript in transcripts):
+        return ""
     if form == "textgrid":
         return _textgrid(transcripts)
     return "".join(f"{line}\n" for line in _lines(transcripts, form))
@@ -71,8 +73,7 @@ def _lines(transcripts: Sequence[Transcript], form: str) -> Iterable[str]:
     if form == "json":
         return map(_json_line, transcripts)
     if form == "ctm":
-        with _placed(transcripts) as (utterances, _, tables):
-            return ctm_lines(utterances, segments=tables[0], reco2file_and_channel=tables[1])
+        return _ctm(transcripts)
     voices: dict[str, list[Word]] = {}
     for transcript in transcripts:
         voices.setdefault(transcript.speaker, []).extend(transcript.words(scores=False))
@@ -80,28 +81,31 @@ def _lines(transcripts: Sequence[Transcript], form: str) -> Iterable[str]:
 
 
 @contextmanager
-def _placed(
-    transcripts: Sequence[Transcript],
-) -> Iterator[tuple[list[TimedUtterance], Path, list[Path]]]:
-    """The utterances, a spare folder, and their segments, reco2file_and_channel and utt2spk."""
+def _placed(transcripts: Sequence[Transcript]) -> Iterator[tuple[list[TimedUtterance], Path]]:
+    """The utterances, and a data folder that says where each lies and who spoke it."""
     rows = [(t, start, utterance) for t in transcripts for start, utterance in t.segments]
     with tempfile.TemporaryDirectory(prefix="kaldi-dur-format.") as name:
-        tables = [Path(name, table) for table in ("segments", "reco2file_and_channel", "utt2spk")]
-        write_table(tables[0], ((u.key, f"{t.key} {start} -1") for t, start, u in rows))
-        write_table(tables[1], ((t.key, f"{t.file} {t.channel}") for t in transcripts))
-        write_table(tables[2], ((u.key, t.speaker) for t, _, u in rows))
-        yield [utterance for _, _, utterance in rows], Path(name, "out"), tables
+        data = Path(name)
+        write_table(data / "segments", ((u.key, f"{t.key} {start} -1") for t, start, u in rows))
+        write_table(data / "files", ((t.key, f"{t.file} {t.channel}") for t in transcripts))
+        write_table(data / "utt2spk", ((u.key, t.speaker) for t, _, u in rows))
+        yield [utterance for _, _, utterance in rows], data
+
+
+def _ctm(transcripts: Sequence[Transcript]) -> list[str]:
+    with _placed(transcripts) as (timed, data):
+        return ctm_lines(timed, segments=data / "segments", reco2file_and_channel=data / "files")
 
 
 def _textgrid(transcripts: Sequence[Transcript]) -> str:
-    if not any(transcript.segments for transcript in transcripts):
-        return ""
-    with _placed(transcripts) as (utterances, out, (segments, files, utt2spk)):
-        write_textgrids(
-            utterances, out, segments=segments, reco2file_and_channel=files, utt2spk=utt2spk
+    with _placed(transcripts) as (timed, data):
+        grids = format_textgrids(
+            timed,
+            segments=data / "segments",
+            reco2file_and_channel=data / "files",
+            utt2spk=data / "utt2spk",
         )
-        path = out / f"{transcripts[0].file}.TextGrid"
-        return path.read_text("utf-8", "surrogateescape")
+    return "".join(grids.values())
 
 
 def _json_unit(unit: Word, offset: Seconds) -> dict[str, Any]:
@@ -134,6 +138,4 @@ def _json_line(transcript: Transcript) -> str:
         "rate": round(expected / spoken, 4) if spoken else None,
         "words": words,
     }
-    line = json.dumps(entry, ensure_ascii=False)
-    # The bytes of a legacy encoding are not valid JSON unless they are escaped.
-    return line if line.isprintable() else json.dumps(entry)
+    return json_line(entry)

@@ -116,6 +116,7 @@ def transcribe(
             model,
             folder,
             lmwt=lmwt,
+            mbr=mbr,
             utt2spk=folder / "utt2spk",
             options=RescoringOptions(word_costs=word_costs),
         )

@@ -189,7 +189,7 @@ class CostApplier:
     def rescored(self, utterance: Utterance) -> tuple[Lattice, str | None]:
         """The lattice to write, with any pruning notice. Raises UtteranceError as a call does."""
         costed = self(utterance)
-        if costed.weights.active:
+        if costed.weights is not self._lmwt_alone:
             return costed.lattice, costed.pruning_notice
         # A lattice to which the model adds nothing keeps its shape.
         return self.intake.with_word_costs(utterance).lattice, None

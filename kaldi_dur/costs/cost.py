@@ -117,7 +117,8 @@ class Cost:
         """`by_feature` has a row for each feature. Once they have weights, this is their sum."""
         if self._feature_weights is None:
             return by_feature
-        return np.einsum("f,f...->...", self._feature_weights, by_feature)
+        rows = by_feature.reshape(len(self._feature_weights), -1)
+        return (self._feature_weights @ rows).reshape(by_feature.shape[1:])
 
     def arc_costs(self, utterance: Utterance, expansion: Expansion) -> Doubles:
         """Its value on each arc of `expansion`; or a row of them for each of several `columns`."""

@@ -6,24 +6,28 @@ import re
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from itertools import groupby, islice
+from dataclasses import dataclass, field
+from itertools import chain, groupby
+from typing import NamedTuple
 
 import numpy as np
 
+from kaldi_dur import _words
 from kaldi_dur.corpus.aligned import original_utterance
-from kaldi_dur.costs.utterance import NO_NEIGHBOURS, Utterance
+from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.kaldi.exp.folders import read_decode_dir
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.kaldi.lattices.sources import Source
-from kaldi_dur.lattice.search import DEFAULT_LMWT, best_path, scoring_costs
+from kaldi_dur.lattice.search import DEFAULT_LMWT
 from kaldi_dur.models.model import DurationModel
-from kaldi_dur.util.arrays import Ints, PathLike, Ragged, offsets_of
+from kaldi_dur.util.arrays import PathLike
 
 # On each side: about ten minutes of speech. Time and memory then do not grow with a recording.
 WINDOW_WORDS = 1500
-_WINDOW_UTTERANCES = 300
+_WINDOW_BYTES = 4 * WINDOW_WORDS
+# An n-best list has many lattices for few words.
+_MOST_WAITING = 20_000
 _REMEMBERED_GROUPS = 1000
 _SEPARATOR = re.compile("[-_]")
 
@@ -45,32 +49,23 @@ def group_of(utterance: Utterance) -> str:
     return prefix if rest else ""
 
 
-@dataclass(eq=False)
-class _FirstPass:
+class _FirstPass(NamedTuple):
     key: str
     frames: int
-    words: Ints
+    words: bytes
+    """Its labels and then a 0, each in four bytes. Bytes are the quickest to join and cut."""
 
-    def is_same_speech(self, other: _FirstPass) -> bool:
+    def is_same_speech(self, other: _FirstPass | None) -> bool:
         """As the entries of an n-best list are, or an utterance and its noisy copies."""
-        if self.frames != other.frames:
+        if other is None or self.frames != other.frames:
             return False
         if not (self.key and other.key):
-            return np.array_equal(self.words, other.words)
+            return self.words == other.words
         return not _stems(self.key).isdisjoint(_stems(other.key))
 
 
 def _stems(key: str) -> set[str]:
     return {original_utterance(key), key.rpartition("-")[0] or key}
-
-
-def _within_window(nearest_first: Iterable[_FirstPass]) -> list[Ints]:
-    rows, room = [], WINDOW_WORDS
-    for each in islice(nearest_first, _WINDOW_UTTERANCES):
-        rows.append(each.words[:room])
-        if (room := room - len(each.words)) <= 0:
-            break
-    return rows
 
 
 @dataclass(eq=False)
@@ -79,66 +74,53 @@ class Neighbours:
 
     lmwt: float
     word_penalty: float
-    _earlier: dict[str, deque[_FirstPass]] = field(default_factory=dict)
+    _latest: dict[str, tuple[bytes, _FirstPass]] = field(default_factory=dict)
+    """Of each group: the words before its latest utterance, and that utterance."""
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def after_earlier(self, utterance: Utterance) -> Utterance:
         """With only the utterances that came before it, as a service has them."""
-        return self._placed(utterance, self._first_pass(utterance), ())
+        return self._placed(utterance, group_of(utterance), self._first_pass(utterance), b"")
 
     def among_others(self, utterances: Iterable[Utterance]) -> Iterator[Utterance]:
         """With those that follow it too, as far as they follow without a break."""
-        waiting: deque[tuple[Utterance, _FirstPass]] = deque()
-        # The first passes after the one that is waiting longest, each speech once.
-        later: deque[_FirstPass] = deque()
-
-        def release() -> Utterance:
-            utterance, own = waiting.popleft()
-            if later and later[0] is own:
-                later.popleft()
-            return self._placed(utterance, own, later)
-
-        for utterance in utterances:
-            if waiting and group_of(utterance) != group_of(waiting[0][0]):
-                yield from (release() for _ in range(len(waiting)))
-            own = self._first_pass(utterance)
-            if waiting and own.is_same_speech(waiting[-1][1]):
-                own = waiting[-1][1]
-            else:
-                later.append(own)
-            waiting.append((utterance, own))
-            while len(later) > _WINDOW_UTTERANCES or _words_after_first(later) >= WINDOW_WORDS:
-                yield release()
-        yield from (release() for _ in range(len(waiting)))
+        for group, run in groupby(utterances, group_of):
+            # Each waits with the place, in all the run's words, at which the later ones begin.
+            waiting: deque[tuple[Utterance, _FirstPass, int]] = deque()
+            ahead, passed, own = bytearray(), 0, None
+            for utterance in chain(run, [None]):
+                if utterance is not None:
+                    if not (found := self._first_pass(utterance)).is_same_speech(own):
+                        own = found
+                        ahead += own.words
+                    assert own is not None
+                    waiting.append((utterance, own, passed + len(ahead)))
+                while waiting:
+                    first, its_own, end = waiting[0]
+                    del ahead[: end - passed]
+                    passed = end
+                    is_ready = len(ahead) >= _WINDOW_BYTES or len(waiting) > _MOST_WAITING
+                    if utterance is not None and not is_ready:
+                        break
+                    waiting.popleft()
+                    yield self._placed(first, group, its_own, bytes(ahead[:_WINDOW_BYTES]))
 
     def _first_pass(self, utterance: Utterance) -> _FirstPass:
         lattice = utterance.lattice
-        arcs = best_path(lattice, scoring_costs(lattice, self.lmwt, self.word_penalty))
-        words, offsets = lattice.word[arcs], lattice.tids.offsets
-        frames = int((offsets[arcs + 1] - offsets[arcs]).sum())
-        return _FirstPass(utterance.key, frames, words[words != 0])
+        frames, words = _words.first_pass(lattice.arcs[:6], self.lmwt, self.word_penalty)
+        return _FirstPass(utterance.key, frames, words)
 
-    def _placed(
-        self, utterance: Utterance, own: _FirstPass, later: Iterable[_FirstPass]
-    ) -> Utterance:
-        group = group_of(utterance)
+    def _placed(self, utterance: Utterance, group: str, own: _FirstPass, later: bytes) -> Utterance:
         with self._lock:
-            earlier = self._earlier.pop(group, None) or deque(maxlen=_WINDOW_UTTERANCES + 1)
-            self._earlier[group] = earlier
-            if len(self._earlier) > _REMEMBERED_GROUPS:
-                del self._earlier[next(iter(self._earlier))]
-            if not (earlier and own.is_same_speech(earlier[0])):
-                earlier.appendleft(own)
-            rows = _within_window(islice(earlier, 1, None))
-        rows += _within_window(later)
-        if not rows:
-            return replace(utterance, neighbours=NO_NEIGHBOURS)
-        neighbours = Ragged(offsets_of([len(row) for row in rows]), np.concatenate(rows))
-        return replace(utterance, neighbours=neighbours)
-
-
-def _words_after_first(passes: deque[_FirstPass]) -> int:
-    return sum(len(each.words) for each in islice(passes, 1, None))
+            earlier, latest = self._latest.pop(group, (b"", own))
+            if not own.is_same_speech(latest):
+                earlier, latest = (earlier + latest.words)[-_WINDOW_BYTES:], own
+            self._latest[group] = (earlier, latest)
+            if len(self._latest) > _REMEMBERED_GROUPS:
+                del self._latest[next(iter(self._latest))]
+        neighbours = np.frombuffer(earlier + later, np.int32)
+        key, lattice = utterance.key, utterance.lattice
+        return Utterance(key, lattice, utterance.speaker, utterance.recording, neighbours)
 
 
 def read_utterances(

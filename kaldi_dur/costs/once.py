@@ -38,7 +38,8 @@ _ENOUGH_TRIALS = 40
 # In a rescored lattice about half match, so this many with none make it a first pass.
 _ENOUGH_MISSES = 10
 _REMEMBERED_LATTICES = 20
-_RECHECK_EVERY = 100
+_RECHECK_EVERY = 250
+_FEWEST_MERGES = 8
 
 
 class Twins(NamedTuple):
@@ -179,7 +180,7 @@ class CostsOnce:
         self._count += 1
         is_due = self._verdict is not False or self._count % _RECHECK_EVERY == 0
         # A first pass nearly always grows in expansion, and a rescored lattice does not.
-        is_suspect = costed.num_arcs == lattice.num_arcs > lattice.sink + _FEWEST_MATCHES
+        is_suspect = costed.num_arcs == lattice.num_arcs > lattice.sink + _FEWEST_MERGES
         if not (is_due or is_suspect):
             return False
         own = find_twins(expansion, costed)

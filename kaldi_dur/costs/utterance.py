@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from kaldi_dur.kaldi.lattices.lattice import Lattice
-from kaldi_dur.util.arrays import Ragged
+from kaldi_dur.util.arrays import Ints
 
-NO_NEIGHBOURS = Ragged.from_rows([])
+NO_NEIGHBOURS = np.zeros(0, np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +18,6 @@ class Utterance:
     lattice: Lattice
     speaker: str | None = None
     recording: str | None = None
-    neighbours: Ragged = NO_NEIGHBOURS
+    neighbours: Ints = field(default_factory=lambda: NO_NEIGHBOURS)
     """The first pass's word labels in nearby utterances of the recording, or else of the speaker.
-    They are found only if a cost needs them."""
+    A 0 follows each utterance. They are found only if a cost needs them."""

@@ -79,8 +79,8 @@ class Trie {
   }
 
   // Returns (the trie of the n-grams within the rows, their counts). The n-grams have up to `order`
-  // tokens. Each of `unseen` is a node too, even if no row holds it.
-  static py::tuple Count(Offsets offsets, Ints tokens, int32_t order, Ints unseen) {
+  // tokens.
+  static py::tuple Count(Offsets offsets, Ints tokens, int32_t order) {
     RequireOffsets(offsets, tokens.size());
     const int64_t *at = offsets.data();
     Trie trie(std::min<int64_t>(order * tokens.size(), 1 << 20));
@@ -96,11 +96,31 @@ class Trie {
             counts[node]++;
           }
         }
-      for (int64_t i = 0; i < unseen.size(); i++)
-        if (unseen.data()[i]) trie.Child(0, unseen.data()[i]);
       counts.resize(trie.nodes_.Size());
       trie.Link();
     }
+    return py::make_tuple(std::move(trie), Copied(counts));
+  }
+
+  // Returns (a trie of each of `words` and of the pairs of them in `text`, their counts there).
+  // In both, 0 is no word, and in `text` it parts one utterance from the next.
+  static py::tuple CountAmong(Ints words, Ints text) {
+    Trie trie(2 * words.size() + 128);
+    for (int64_t i = 0; i < words.size(); i++)
+      if (words.data()[i]) trie.Child(0, words.data()[i]);
+    std::vector<double> counts(trie.nodes_.Size());
+    const int32_t *token = text.data();
+    for (int64_t i = 0, size = text.size(), previous = -1; i < size; i++) {
+      const int32_t node = trie.nodes_.Find(0, token[i]);
+      if (node > 0) counts[node]++;
+      if (node > 0 && previous > 0) {
+        const size_t pair = trie.Child(previous, token[i]);
+        if (pair == counts.size()) counts.push_back(0);
+        counts[pair]++;
+      }
+      previous = node;
+    }
+    trie.Link();
     return py::make_tuple(std::move(trie), Copied(counts));
   }
 
@@ -117,13 +137,19 @@ class Trie {
   py::object Compose(Ints src, Ints dst, Ints rows, Offsets offsets, Ints tokens, int32_t start,
                      int32_t end, int64_t max_arcs) const {
     const Graph graph(src, dst);
-    RequireOffsets(offsets, tokens.size());
     Require(rows.size() == graph.num_arcs && graph.num_arcs, "the arc arrays differ in length");
-    for (int64_t a = 0; a < graph.num_arcs; a++)
-      Require(rows.data()[a] >= 0 && rows.data()[a] + 1 < offsets.size(), "an arc has no tokens");
+    // There may be far more rows than arcs, so only those in use are checked.
+    for (int64_t a = 0; a < graph.num_arcs; a++) {
+      Require(rows.data()[a] >= 0 && rows.data()[a] < offsets.size() - 1, "an arc has no tokens");
+      const int64_t *row = offsets.data() + rows.data()[a];
+      Require(row[0] >= 0 && row[1] <= tokens.size(), "offsets do not span their array");
+    }
 
     std::vector<int32_t> new_src, new_dst, origin, reached;
     std::vector<int64_t> reached_offsets{0};
+    for (auto *column : {&new_src, &new_dst, &origin, &reached})
+      column->reserve(2 * graph.num_arcs);
+    reached_offsets.reserve(2 * graph.num_arcs);
     const auto compose = [&] {
       const WithoutGil released(50 * graph.num_arcs);
       // A state is (the original, a node). The copies of one original form a linked list.
@@ -209,11 +235,41 @@ class Trie {
   }
 };
 
+// Returns (frames, the labels and then a 0, as bytes) of a lattice's best path. Every lattice pays
+// for this before it is rescored, and the same steps in numpy take ten times as long.
+py::tuple FirstPass(py::tuple arcs, double lmwt, double word_penalty) {
+  const auto src = arcs[0].cast<Ints>(), dst = arcs[1].cast<Ints>(), word = arcs[2].cast<Ints>();
+  const auto graph_cost = arcs[3].cast<Floats>(), acoustic_cost = arcs[4].cast<Floats>();
+  const auto offsets = arcs[5].cast<Offsets>();
+  const Graph graph(src, dst);
+  Require(Graph::SharedSize(graph_cost, acoustic_cost) == Graph::SharedSize(src, word) &&
+              offsets.size() == graph.num_arcs + 1,
+          "the arc arrays differ in length");
+  std::vector<double> to_go(graph.sink + 1, kInfinity);
+  std::vector<int64_t> best_arc(graph.sink + 1, -1);
+  to_go[graph.sink] = 0;
+  for (int64_t a = graph.num_arcs; a-- > 0;) {
+    const double cost = graph_cost.data()[a] + acoustic_cost.data()[a] / lmwt +
+                        (word.data()[a] ? word_penalty : 0) + to_go[graph.dst[a]];
+    if (cost <= to_go[graph.src[a]]) to_go[graph.src[a]] = cost, best_arc[graph.src[a]] = a;
+  }
+  std::vector<int32_t> words;
+  int64_t frames = 0;
+  for (int64_t a = best_arc[0]; a >= 0; a = best_arc[graph.dst[a]]) {
+    frames += offsets.data()[a + 1] - offsets.data()[a];
+    if (word.data()[a]) words.push_back(word.data()[a]);
+  }
+  words.push_back(0);
+  return py::make_tuple(frames, py::bytes((const char *)words.data(), 4 * words.size()));
+}
+
 PYBIND11_MODULE(_words, module) {
+  module.def("first_pass", FirstPass);
   py::class_<Trie>(module, "Trie")
       .def_static("of_nodes", Trie::OfNodes)
       .def_static("of_rows", Trie::OfRows)
       .def_static("count", Trie::Count)
+      .def_static("count_among", Trie::CountAmong)
       .def("parents", &Trie::Parents)
       .def("tokens", &Trie::Tokens)
       .def("suffixes", &Trie::Suffixes)

@@ -15,16 +15,24 @@ from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.automata import NgramAutomaton
 from kaldi_dur.models.ngram.text import Respelling
 
+# Added to what was seen and to what was expected, so that little evidence moves a cost little.
+_WORD_SMOOTHING, _PAIR_SMOOTHING = 0.5, 0.1
+# The count of a word that the transcripts lack.
+_UNSEEN_COUNT = 0.2
+
 
 @register
 class RecordingCache(Cost):
+    """Each feature is minus the log of a count among the neighbours over the count to expect: for a
+    word, from the transcripts; for a pair, from its two words. With no neighbours both are 0."""
+
     name = "recording_scale"
     help = "times the cost of words by what the rest of the recording has"
     title = "the recording's other words"
     kind = "words"
     prior = 0.5
     needs_neighbours = True
-    features = {f"cache_{n}": Feature(0.4, "words") for n in range(9)}
+    features = {"recording_word": Feature(0.4, "words"), "recording_pair": Feature(0.3, "words")}
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -32,7 +40,7 @@ class RecordingCache(Cost):
         require(counts.shape == (len(words),) and (counts > 0).all(), "its counts are broken")
         numbers = {str(word): number for number, word in enumerate(words, 1)}
         self._tokens = LabelTokens(self.lang, lambda word: [numbers.get(word, 0)])
-        self._shares = (np.append(0, counts) + 0.2) / (counts.sum() + 1)
+        self._shares = (np.append(0, counts) + _UNSEEN_COUNT) / (counts.sum() + 1)
 
     @classmethod
     def learn(cls, speech: TrainingSpeech) -> State | None:
@@ -42,23 +50,18 @@ class RecordingCache(Cost):
 
     def automaton(self, utterance: Utterance) -> NgramAutomaton:
         near = utterance.neighbours
-        trie, counts = Trie.count(near.offsets, near.values, 2, utterance.lattice.word)
-        rows, table = self._tokens(trie.tokens())
-        share = self._shares[np.append(0, table.values)[rows]]
-        is_pair = trie.orders() == 2
-        c = np.where(is_pair, counts[trie.suffixes()], counts)
-        e = share * len(near.values)
-        pc = counts * is_pair
-        pe = counts[trie.parents()] * (c + 0.5) / (len(near.values) + 1)
-        f = [
-            np.log((c + 0.5) / (e + 0.5)),
-            np.log((c + 2) / (e + 2)),
-            (c > 0) / (1 + e),
-            (c > 1) / (1 + e),
-            c > 0,
-            is_pair,
-            pc > 1,
-            is_pair * np.log((pc + 0.1) / (pe + 0.1)) / 2,
-            is_pair / (1 + e),
-        ]
-        return NgramAutomaton(trie, self.by_column(-np.array(f, float)))
+        trie, counts = Trie.count_among(utterance.lattice.word, near)
+        size, suffixes = np.count_nonzero(near), trie.suffixes()
+        # The nodes of single words come first, and a pair's suffix is its second word.
+        first_pair = len(counts) - np.count_nonzero(suffixes)
+        rows, table = self._tokens(trie.tokens()[1:first_pair])
+        expected = size * self._shares[table.values[rows - 1]]
+        seen, second = counts[:first_pair], suffixes[first_pair:]
+        by_word, by_pair = features = np.zeros((2, len(counts)))
+        by_word[1:first_pair] = np.log((expected + _WORD_SMOOTHING) / (seen[1:] + _WORD_SMOOTHING))
+        by_word[first_pair:] = by_word[second]
+        expected = seen[trie.parents()[first_pair:]] * seen[second] / (size + 1)
+        by_pair[first_pair:] = np.log(
+            (expected + _PAIR_SMOOTHING) / (counts[first_pair:] + _PAIR_SMOOTHING)
+        )
+        return NgramAutomaton(trie, self.by_column(features))

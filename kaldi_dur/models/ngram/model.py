@@ -39,7 +39,7 @@ class Ngram:
             [START, *(numbers.setdefault(token, len(numbers)) for token in sentence), END]
             for sentence in sentences
         )
-        trie, counts = Trie.count(rows.offsets, rows.values, order, np.zeros(0, np.int32))
+        trie, counts = Trie.count(rows.offsets, rows.values, order)
         parents, suffixes, orders = trie.parents().clip(0), trie.suffixes(), trie.orders()
         size = len(counts)
         # A shorter n-gram counts once for each token that it follows, if any can precede it.

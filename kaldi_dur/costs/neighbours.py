@@ -28,6 +28,8 @@ WINDOW_WORDS = 1500
 _WINDOW_BYTES = 4 * WINDOW_WORDS
 # An n-best list has many lattices for few words.
 _MOST_WAITING = 20_000
+# No label has its top bit set, so no run of labels holds these four bytes.
+_NEW_SESSION = b"\x80\x81\x82\x83"
 _REMEMBERED_GROUPS = 1000
 _SEPARATOR = re.compile("[-_]")
 
@@ -49,8 +51,17 @@ def group_of(utterance: Utterance) -> str:
     return prefix if rest else ""
 
 
+def _session_of(utterance: Utterance) -> str:
+    """Without `segments`, ids such as speaker-chapter-number may still show the recording."""
+    if utterance.recording is not None:
+        return ""
+    *first, _ = _SEPARATOR.split(original_utterance(utterance.key), maxsplit=2)
+    return "-".join(first)
+
+
 class _FirstPass(NamedTuple):
     key: str
+    session: str
     frames: int
     words: bytes
     """Its labels and then a 0, each in four bytes. Bytes are the quickest to join and cut."""
@@ -62,6 +73,10 @@ class _FirstPass(NamedTuple):
         if not (self.key and other.key):
             return self.words == other.words
         return not _stems(self.key).isdisjoint(_stems(other.key))
+
+
+def _between(first: _FirstPass, second: _FirstPass) -> bytes:
+    return b"" if first.session == second.session else _NEW_SESSION
 
 
 def _stems(key: str) -> set[str]:
@@ -91,8 +106,8 @@ class Neighbours:
             for utterance in chain(run, [None]):
                 if utterance is not None:
                     if not (found := self._first_pass(utterance)).is_same_speech(own):
+                        ahead += _between(own or found, found) + found.words
                         own = found
-                        ahead += own.words
                     assert own is not None
                     waiting.append((utterance, own, passed + len(ahead)))
                 while waiting:
@@ -108,17 +123,20 @@ class Neighbours:
     def _first_pass(self, utterance: Utterance) -> _FirstPass:
         lattice = utterance.lattice
         frames, words = _words.first_pass(lattice.arcs[:6], self.lmwt, self.word_penalty)
-        return _FirstPass(utterance.key, frames, words)
+        return _FirstPass(utterance.key, _session_of(utterance), frames, words)
 
     def _placed(self, utterance: Utterance, group: str, own: _FirstPass, later: bytes) -> Utterance:
         with self._lock:
             earlier, latest = self._latest.pop(group, (b"", own))
             if not own.is_same_speech(latest):
-                earlier, latest = (earlier + latest.words)[-_WINDOW_BYTES:], own
+                earlier += latest.words + _between(latest, own)
+                earlier, latest = earlier[-_WINDOW_BYTES:], own
             self._latest[group] = (earlier, latest)
             if len(self._latest) > _REMEMBERED_GROUPS:
                 del self._latest[next(iter(self._latest))]
-        neighbours = np.frombuffer(earlier + later, np.int32)
+        of_session = earlier.rpartition(_NEW_SESSION)[2] + later.partition(_NEW_SESSION)[0]
+        words = of_session or (earlier + later).replace(_NEW_SESSION, b"")
+        neighbours = np.frombuffer(words, np.int32)
         key, lattice = utterance.key, utterance.lattice
         return Utterance(key, lattice, utterance.speaker, utterance.recording, neighbours)
 

@@ -48,9 +48,16 @@ def test_neighbours_are_the_nearest_words_of_the_same_speaker(rows, window, is_l
     assert found == expected
 
 
+def test_a_chapter_in_the_ids_stands_for_the_recording_unless_it_has_one_utterance():
+    keys = ["s-1-1", "s-1-2", "s-2-1", "s-3-1", "s-3-2"]
+    utterances = [Utterance(key, linear([n], n)) for n, key in enumerate(keys, 1)]
+    found = [each.neighbours.tolist()[::2] for each in Neighbours(10, 0).among_others(utterances)]
+    assert found == [[2], [1], [1, 2, 4, 5], [5], [4]]
+
+
 def test_an_n_best_list_or_a_noisy_copy_is_not_its_own_neighbour():
-    listed = [("s-a-1", [1], 7), ("s-a-2", [2], 7), ("s-b", [3], 8), ("s-b-babble", [4], 8)]
-    utterances = [Utterance(key, linear(words, frames)) for key, words, frames in listed]
+    listed = [("sa-1", [1], 7), ("sa-2", [2], 7), ("sb", [3], 8), ("sb-babble", [4], 8)]
+    utterances = [Utterance(key, linear(words, frames), "s") for key, words, frames in listed]
     found = [each.neighbours.tolist() for each in Neighbours(10, 0).among_others(utterances)]
     assert found == [[3, 0], [3, 0], [1, 0], [1, 0]]
 
@@ -99,7 +106,7 @@ def write_talks(toy, part, seed):
             topic, others = np.split(rng.permutation(WORDS), [3])
         words, arcs, key = rng.choice(topic, 5).tolist(), [], f"{part}{number:03}"
         for place, word in enumerate(words):
-            tids = toy.tids(toy.say("kami", rng))
+            tids = toy.tids(toy.say(word, rng))
             arcs.append((place, place + 1, toy.word_ids[word], 2, 100, tids))
             rival = toy.word_ids[str(rng.choice(others))]
             arcs.append((place, place + 1, rival, 2, round(rng.normal(106, 8), 2), tids))
@@ -113,6 +120,8 @@ def write_talks(toy, part, seed):
 
 def test_fit_credits_the_gain_to_words_and_any_number_of_processes_gives_it(cli, tmp_path):
     toy = Toy(tmp_path).write_system()
+    # Rivals have the true word's phones, which a lexicon would deny.
+    (toy.lang / "phones/align_lexicon.int").unlink()
     write_talks(toy, "dev", 0)
     write_talks(toy, "test", 1)
     model = fit(toy.lang, toy.decode("dev"), toy.text("dev"))

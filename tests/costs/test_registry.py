@@ -46,7 +46,7 @@ def with_stammers(monkeypatch):
 
 
 def write_stammering_set(toy, part, seed):
-    """No word is said twice running, but each has a rival, with its frames, that repeats the last."""
+    """No word is said twice running, but a rival with the same frames repeats the last one."""
     rng, lattices, lines = np.random.default_rng(seed), [], []
     for number in range(80):
         words, arcs = rng.permutation(WORDS)[:7].tolist(), []

@@ -7,7 +7,7 @@ weight and the word penalty, so those two are then set by the expected number of
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -31,20 +31,26 @@ _RISK_PRIOR = 0.1
 _LEAST_SHARE = 0.05
 
 
-def _without_useless(change: Doubles, covariance: Doubles, groups: Sequence[list[int]]) -> Doubles:
-    """Set to 0 each group of weights that a Wald test cannot tell from 0, and move the others to
-    make up for it. A cost that does not help is then left out, and takes no time."""
+def _without_useless(
+    change: Doubles,
+    covariance: Doubles,
+    groups: Sequence[list[int]],
+    loss: Callable[[Doubles], float],
+) -> Doubles:
+    """Set to 0 each group of weights that may be there by chance, and move the others to make up
+    for it. A cost that does not help is then left out, and takes no time.
+
+    The covariance is only rough, so a group must pass both a Wald and a likelihood-ratio test.
+    """
     for group in groups:
-        along = covariance[:, group] @ np.linalg.inv(covariance[np.ix_(group, group)])
-        squared_score = change[group] @ np.linalg.solve(
-            covariance[np.ix_(group, group)], change[group]
-        )
+        precision = np.linalg.inv(covariance[np.ix_(group, group)])
+        along = covariance[:, group] @ precision
+        reduced = change - along @ change[group]
         # About the 98th percentile of chi-squared.
-        if squared_score < 2 * len(group) + 4:
-            change, covariance = (
-                change - along @ change[group],
-                covariance - along @ covariance[group],
-            )
+        needed = 2 * len(group) + 4
+        is_needed = change[group] @ precision @ change[group] >= needed
+        if not (is_needed and 2 * (loss(reduced) - loss(change)) >= needed):
+            change, covariance = reduced, covariance - along @ covariance[group]
             change[group] = covariance[group] = covariance[:, group] = 0
     return change
 
@@ -126,10 +132,13 @@ class HeldOut:
             value = float(losses.sum() + prior @ change**2 / 2)
             return value, (columns @ slope + prior * change) @ steps
 
+        def loss(change: Doubles) -> float:
+            return lattices.loss((start + change) @ columns)[0].sum() + prior @ change**2 / 2
+
         change = steps @ minimise(objective, len(free), _ITERATIONS)
         groups = optional_groups([name for name in self.names if name not in without])
         places = [[self.names.index(name) for name in group] for group in groups]
-        return start + _without_useless(change, steps @ steps.T, places)
+        return start + _without_useless(change, steps @ steps.T, places, loss)
 
     def finished_weights(self, utterances: Bools, smooth: Doubles) -> Doubles:
         """`smooth` with the LM weight and word penalty of least risk, and a graph weight of 1."""

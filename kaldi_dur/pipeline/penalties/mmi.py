@@ -111,7 +111,7 @@ class PenaltyObjective:
     each column. Those changes are thrown away: they keep the penalties from learning what tuning
     will set anyway. All are scaled so that the objective curves alike along them."""
 
-    def __init__(self, shards: Shards, first_pass: Point, l2: L2) -> None:
+    def __init__(self, shards: Shards | Sequence[Shard], first_pass: Point, l2: L2) -> None:
         self.shards, self.l2 = shards, l2
         self.start = first_pass_weights(shards[0].names, first_pass)
         self.precisions = precisions(shards[0].names, first_pass)

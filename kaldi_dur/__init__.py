@@ -39,7 +39,6 @@ if TYPE_CHECKING:
     from kaldi_dur.evaluation.grid import Grid, SearchRange
     from kaldi_dur.evaluation.scoring import Score, score
     from kaldi_dur.evaluation.significance import Comparison, compare
-    from kaldi_dur.evaluation.tuning import Tuning, tune
     from kaldi_dur.evaluation.wer import WordErrors
     from kaldi_dur.kaldi.exp.transition_model import read_transition_model
     from kaldi_dur.kaldi.lang.folder import Lang
@@ -56,6 +55,7 @@ if TYPE_CHECKING:
     from kaldi_dur.pipeline.fit.running import fit
     from kaldi_dur.pipeline.rescorer import RescoredUtterance, Rescorer
     from kaldi_dur.pipeline.training import train
+    from kaldi_dur.pipeline.tuning import Tuning, tune
     from kaldi_dur.rate.estimation import SpeakingRate, speaker_rates, speaking_rates
     from kaldi_dur.rate.measures import SpeechMeasures, speech_measures
     from kaldi_dur.rate.tables import read_rates
@@ -175,7 +175,7 @@ _HOMES = {
     "evaluation.grid": ("Grid", "SearchRange"),
     "evaluation.scoring": ("Score", "score"),
     "evaluation.significance": ("Comparison", "compare"),
-    "evaluation.tuning": ("Tuning", "tune"),
+    "pipeline.tuning": ("Tuning", "tune"),
     "evaluation.wer": ("WordErrors",),
     "kaldi.lang.folder": ("Lang",),
     "kaldi.lattices.lattice": ("Lattice", "read_lattices"),

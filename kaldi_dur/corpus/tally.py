@@ -11,7 +11,6 @@ from kaldi_dur.errors import InputError, UtteranceError
 from kaldi_dur.kaldi.exp.folders import read_decode_dir
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
-from kaldi_dur.lattice.expansion import Expander, Expansion
 from kaldi_dur.util.arrays import PathLike
 from kaldi_dur.util.progress import progress
 
@@ -96,15 +95,3 @@ def walk_lattices(
             tally.succeed(file, key, pruning_notice)
             yield key, lattice, result
     tally.finish(decode_dir, job)
-
-
-def expand_decode_dir(
-    decode_dir: PathLike, lang: Lang, expander: Expander, consequence: str, job: int | None = None
-) -> Iterator[tuple[str, Lattice, Expansion | None]]:
-    """Stream each lattice with its expansion, or with None and a warning of `consequence`."""
-
-    def expand(key: str, lattice: Lattice) -> tuple[Expansion, str | None]:
-        expansion = expander(lattice)
-        return expansion, expander.pruning_notice(expansion)
-
-    return walk_lattices(decode_dir, lang, job, consequence, expand)

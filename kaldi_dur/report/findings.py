@@ -21,8 +21,8 @@ from kaldi_dur.deletion.skips import read_skip_probabilities
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.candidates import Candidates, Entry
 from kaldi_dur.evaluation.grid import Grid, Point, SearchRange
+from kaldi_dur.evaluation.model_costs import scored_candidates
 from kaldi_dur.evaluation.recipe_scores import check_against_recipe
-from kaldi_dur.evaluation.tuning import scored_candidates
 from kaldi_dur.kaldi.exp.folders import decode_system, read_decode_dir
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.models.model import DurationModel, as_model

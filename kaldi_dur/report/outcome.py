@@ -15,8 +15,8 @@ from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import WORD_PENALTY, Candidates
 from kaldi_dur.evaluation.comparison import baseline_point, holding
 from kaldi_dur.evaluation.grid import Point, SearchRange, warn_if_unusual
+from kaldi_dur.evaluation.model_costs import weight_vector
 from kaldi_dur.evaluation.significance import Comparison, compare, wer_interval
-from kaldi_dur.evaluation.tuning import weight_vector
 from kaldi_dur.evaluation.wer import WordErrors
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.util.arrays import Doubles

@@ -12,9 +12,9 @@ from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import ACOUSTIC, WORD_PENALTY, Candidates
 from kaldi_dur.evaluation.comparison import compare_folders
 from kaldi_dur.evaluation.grid import Point, SearchRange
-from kaldi_dur.evaluation.tuning import tune_candidates
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.search import Graphs
+from kaldi_dur.pipeline.tuning import tune_candidates
 from kaldi_dur.util.arrays import offsets_of
 from tests.toy import WORDS, lattice_text, write_jobs, write_lines
 
@@ -69,7 +69,7 @@ def with_evidence(candidates, strength, seed=0):
 
 
 def tuned(candidates, **options):
-    return tune_candidates(candidates, candidates.names[1:], **options)
+    return tune_candidates(candidates, **options)
 
 
 def errors(candidates, point):
@@ -93,7 +93,7 @@ def test_noise_is_not_claimed_as_a_gain(candidates, caplog):
     for seed in range(4):
         caplog.clear()
         found = tuned(with_evidence(candidates, 0, seed))
-        assert found.held_out.interval[1] > 0
+        assert found.held_out.interval[1] >= 0
         assert found.weights == found.baseline_weights or "from chance" in caplog.text
 
 

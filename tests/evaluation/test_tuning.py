@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 
 from kaldi_dur import KaldiDurError, Weights, WordErrors, compare, rescore, score, tune
-from kaldi_dur.evaluation import tuning
 from kaldi_dur.evaluation.significance import wer_interval
 from kaldi_dur.evaluation.wer import Edits
 from kaldi_dur.kaldi.exp.folders import read_decode_dir
 from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.pipeline.fit.weighing import HeldOut
 from tests.toy import lattice_text, write_jobs, write_lines
 
 WER_LINE = re.compile(r"%WER \d+\.\d\d \[ \d+ / \d+, \d+ ins, \d+ del, \d+ sub \]")
@@ -37,13 +37,12 @@ def test_the_whole_job_cuts_errors_on_the_users_own_grid(cli, toy, tree_file, tm
 
 
 def test_tuning_falls_back_when_the_search_does_worse(toy, trained, monkeypatch, caplog):
-    best = tuning.WeightSearch.best
+    finished = HeldOut.finished_weights
 
-    def misled(search, *utterances):
-        weights = best(search, *utterances)
-        return weights - 50 * (np.arange(len(weights)) >= 2)
+    def misled(held_out, *arguments):
+        return finished(held_out, *arguments) - 50 * (np.array(held_out.names) == "dur_scale")
 
-    monkeypatch.setattr(tuning.WeightSearch, "best", misled)
+    monkeypatch.setattr(HeldOut, "finished_weights", misled)
     found = tune(toy.lang, trained(), toy.decode("dev"), toy.text("dev"))
     assert set(found.weights.active) <= {"word_penalty"}
     assert found.errors.wer <= score(toy.lang, toy.text("dev"), toy.decode("dev")).errors.wer

@@ -12,18 +12,19 @@ from pathlib import Path
 from kaldi_dur.corpus import paths
 from kaldi_dur.corpus.aligned import read_corpus
 from kaldi_dur.corpus.references import References
-from kaldi_dur.corpus.tally import expand_decode_dir
-from kaldi_dur.costs.arcs import ArcCosts, cost_names
+from kaldi_dur.costs.applied import CostApplier
+from kaldi_dur.costs.arcs import ArcCosts
+from kaldi_dur.costs.registry import cost_names
 from kaldi_dur.costs.weights import Weights
+from kaldi_dur.evaluation.model_costs import scored_candidates
 from kaldi_dur.evaluation.significance import compare
-from kaldi_dur.evaluation.tuning import scored_candidates, tune_candidates
 from kaldi_dur.evaluation.wer import WordErrors
 from kaldi_dur.kaldi.data.datadir import read_transcripts, read_utt2spk
 from kaldi_dur.kaldi.exp.folders import decode_system
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.search import best_path
-from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import load_model
+from kaldi_dur.pipeline.tuning import tune_candidates
 
 
 class ScoredSets:
@@ -32,13 +33,15 @@ class ScoredSets:
     def __init__(self, data, exp, model_file):
         self.lang, self.model = Lang(data / "lang"), load_model(model_file)
         self.system = decode_system(self.lang, exp / "decode_dev")
-        models = PersonalModels(self.model)
         references = References(data / "dev/text", self.lang)
-        self.dev = scored_candidates(models, self.system, exp / "decode_dev", references)
-        costs = ArcCosts(models, self.system.transitions, cost_names(self.model))
-        expander = self.model.expander(self.lang, self.system, Weights.lmwt)
-        lattices = expand_decode_dir(exp / "decode_test", self.lang, expander, "left out")
-        self.test = [(key, found, costs(key, found)) for key, _, found in lattices if found]
+        applier = CostApplier(self.lang, self.model, self.system)
+        costs = ArcCosts.build(self.lang, self.model, self.system, Weights.lmwt)
+        self.dev = scored_candidates(applier, costs, exp / "decode_dev", references)
+        self.test = []
+        for _, utterance in applier.read_for_weighing(exp / "decode_test", costs):
+            if utterance.lattice.num_arcs:
+                expansion = costs.expand(utterance)
+                self.test.append((utterance.key, expansion, costs.columns(utterance, expansion)))
 
     def tune(self, costs):
         listed = ["word_penalty", *costs.split(",")]
@@ -47,7 +50,7 @@ class ScoredSets:
             for name in cost_names(self.model)
             if (name in listed or "all" in listed) and f"-{name}" not in listed
         ]
-        return tune_candidates(self.dev, names, None)
+        return tune_candidates(self.dev, without=set(cost_names(self.model)) - set(names))
 
     def test_paths(self, weights):
         for key, expansion, columns in self.test:

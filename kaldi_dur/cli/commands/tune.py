@@ -1,4 +1,4 @@
-"""Find the weights that give least word error on a dev set.
+"""Find a model's weights on a dev set, as fit finds its own.
 
 Writes a Kaldi option file for `rescore --config`, and prints the dev WER without and with
 durations, both with a freely chosen LM weight and word penalty. A model from `fit` needs no tuning.
@@ -11,8 +11,8 @@ from __future__ import annotations
 import argparse
 
 from kaldi_dur.cli import arguments, outputs, scoring_arguments, weight_arguments
-from kaldi_dur.evaluation.tuning import tune
 from kaldi_dur.files import kinds
+from kaldi_dur.pipeline.tuning import tune
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

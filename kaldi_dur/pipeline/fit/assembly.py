@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from kaldi_dur.costs.cost import FEATURE_WEIGHTS
 from kaldi_dur.costs.registry import cost_names, registered_costs
-from kaldi_dur.evaluation.candidates import ACOUSTIC
 from kaldi_dur.evaluation.grid import warn_if_unusual
 from kaldi_dur.models.learned_from import LearnedFrom
 from kaldi_dur.models.model import DurationModel
@@ -22,11 +21,8 @@ from kaldi_dur.pipeline.fit.steps import (
     transcribed_utterances,
     utterances_of,
 )
-from kaldi_dur.pipeline.fit.weighing import HeldOut
+from kaldi_dur.pipeline.fit.weighing import HeldOut, rounded
 from kaldi_dur.pipeline.fit.workspace import Workspace
-
-# A cost that no two paths differ in is left with a weight of rounding noise.
-_NEGLIGIBLE = 1e-8
 
 
 def weighted_model(
@@ -34,12 +30,10 @@ def weighted_model(
 ) -> DurationModel:
     """The model of `fold` with its own weights. `weights` has one for each column of a shard."""
     model = work.model(fold)
-    own, states = {"lmwt": float(f"{1 / weights[ACOUSTIC]:.6g}")}, {}
+    own, states = rounded(weights, cost_names(model)), {}
     for name in cost_names(model):
         features, state = registered_costs()[name].features, model.costs.get(name)
-        if name in weights and abs(weights[name]) > _NEGLIGIBLE:
-            own[name] = float(f"{weights[name]:.5g}")
-        elif name not in weights and any(weights[feature] for feature in features):
+        if name not in weights and any(weights[feature] for feature in features):
             own[name] = 1.0
             state = (state or {}) | {FEATURE_WEIGHTS: {each: weights[each] for each in features}}
         if state is not None and name in own:

@@ -7,17 +7,18 @@ weight and the word penalty, so those two are then set by the expected number of
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from kaldi_dur.corpus.references import References
+from kaldi_dur.evaluation.arc_errors import oracle_errors
 from kaldi_dur.evaluation.candidates import ACOUSTIC, WORD_PENALTY, Candidates
 from kaldi_dur.evaluation.grid import Point, SearchRange, round_lmwt
 from kaldi_dur.lattice.search import Graphs
-from kaldi_dur.pipeline.penalties.objective import MarkedLattices, minimise, whitening
+from kaldi_dur.pipeline.penalties.objective import MarkedLattices, error_marks, minimise, whitening
 from kaldi_dur.pipeline.penalties.priors import first_pass_weights, optional_groups, precisions
 from kaldi_dur.pipeline.penalties.shards import GRAPH, Shard
 from kaldi_dur.util.arrays import Bools, Doubles, Ints, Ragged, offsets_of
@@ -29,6 +30,16 @@ _SHARPNESS = 2.0
 _RISK_PRIOR = 0.1
 # A graph or acoustic weight that falls below this share of its start means a failed search.
 _LEAST_SHARE = 0.05
+# A cost that no two paths differ in is left with a weight of rounding noise.
+_NEGLIGIBLE = 1e-8
+
+
+def rounded(weights: Mapping[str, float], names: Iterable[str]) -> dict[str, float]:
+    """The LM weight, and those of the costs in `names` that have any, as they are stored."""
+    costs = [name for name in names if name not in (GRAPH, ACOUSTIC)]
+    used = [name for name in costs if abs(weights.get(name, 0.0)) > _NEGLIGIBLE]
+    own = {name: float(f"{weights[name]:.5g}") for name in used}
+    return {"lmwt": float(f"{1 / weights[ACOUSTIC]:.6g}"), **own}
 
 
 def _without_useless(
@@ -94,10 +105,43 @@ class HeldOut:
             truth=Ragged.from_rows(references.transcripts[key] for key in keys),
         )
         added_errors = np.concatenate([each.added_errors for each in marked])
-        least_error = np.concatenate([each.least_error for each in marked])
-        return cls(
-            candidates, MarkedLattices(graphs, added_errors, least_error), first_pass, limits
+        on_oracle = np.concatenate([each.on_oracle for each in marked])
+        return cls(candidates, MarkedLattices(graphs, added_errors, on_oracle), first_pass, limits)
+
+    @classmethod
+    def of_candidates(
+        cls,
+        candidates: Candidates,
+        keys: Collection[str],
+        first_pass: Point,
+        limits: SearchRange,
+        without: Collection[str] = (),
+    ) -> HeldOut:
+        """The utterances `keys` of lattices that are in memory, less some of their columns."""
+        references, graphs = candidates.references, candidates.graphs
+        is_kept = np.array([key in keys for key in candidates.keys])
+        sizes = np.diff(graphs.offsets)
+        arcs, marks = np.repeat(is_kept, sizes), []
+        for row in np.flatnonzero(is_kept):
+            own = slice(*graphs.offsets[row : row + 2])
+            shape = Graphs(graphs.src[own], graphs.dst[own], offsets_of([sizes[row]]))
+            labels = references.labels_of(candidates.word_rows[own])
+            errors = oracle_errors(references, candidates.keys[row], shape, labels)
+            marks.append(error_marks(shape, errors))
+        names = [name for name in candidates.names if name not in without]
+        columns = [candidates.graph_cost, *map(candidates.column, names)]
+        kept = replace(
+            candidates,
+            keys=[key for key in candidates.keys if key in keys],
+            graphs=Graphs(graphs.src[arcs], graphs.dst[arcs], offsets_of(sizes[is_kept])),
+            word_rows=candidates.word_rows[arcs],
+            graph_cost=candidates.graph_cost[arcs],
+            names=[GRAPH, *names],
+            columns=np.array([column[arcs] for column in columns]),
+            truth=candidates.truth.take(np.flatnonzero(is_kept)),
         )
+        added_errors, on_oracle = (np.concatenate(each) for each in zip(*marks, strict=True))
+        return cls(kept, MarkedLattices(kept.graphs, added_errors, on_oracle), first_pass, limits)
 
     @property
     def names(self) -> Sequence[str]:
@@ -122,7 +166,7 @@ class HeldOut:
         lattices, columns = self._subset(utterances)
         start, prior = self.weights_at(self.first_pass), precisions(self.names, self.first_pass)
         free = [index for index, name in enumerate(self.names) if name not in without]
-        share = len(lattices.least_error) / len(self.lattices.least_error)
+        share = len(lattices.on_oracle) / len(self.lattices.on_oracle)
         steps = np.zeros((len(start), len(free)))
         steps[free] = whitening((share * self._curvature + np.diag(prior))[np.ix_(free, free)])
 
@@ -165,7 +209,7 @@ class HeldOut:
             self.lattices,
             graphs=Graphs(graphs.src[arcs], graphs.dst[arcs], offsets_of(sizes[utterances])),
             added_errors=self.lattices.added_errors[arcs],
-            least_error=self.lattices.least_error[arcs],
+            on_oracle=self.lattices.on_oracle[arcs],
         )
         return lattices, self.candidates.columns.compress(arcs, axis=1)
 

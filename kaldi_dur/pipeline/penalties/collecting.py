@@ -83,7 +83,7 @@ class _Utterance(NamedTuple):
     src: Ints
     dst: Ints
     added_errors: Ints
-    least_error: Bools
+    on_oracle: Bools
     word_rows: Ints
     columns: Floats
     phone_keys: Offsets
@@ -145,7 +145,7 @@ class ShardWriter:
         columns = {GRAPH: entry.graph_cost, **entry.columns}
         self._names = list(columns)
         errors = oracle_errors(self.references, key, expansion, entry.word)
-        added_errors, least_error = error_marks(expansion, errors)
+        added_errors, on_oracle = error_marks(expansion, errors)
         phone_keys = np.zeros((len(expansion.phones), 1), np.int64)
         word_keys = np.zeros(len(expansion.words or ()), np.int64)
         if self.features:
@@ -158,7 +158,7 @@ class ShardWriter:
                 src=expansion.src,
                 dst=expansion.dst,
                 added_errors=added_errors,
-                least_error=least_error,
+                on_oracle=on_oracle,
                 word_rows=self.references.rows_of(entry.word, f"utterance {key}"),
                 columns=np.array(list(columns.values()), np.float32),
                 phone_keys=phone_keys,
@@ -181,7 +181,7 @@ class ShardWriter:
             lattices=MarkedLattices(
                 graphs=Graphs.of(each),
                 added_errors=np.concatenate([one.added_errors for one in each]),
-                least_error=np.concatenate([one.least_error for one in each]),
+                on_oracle=np.concatenate([one.on_oracle for one in each]),
             ),
             word_rows=np.concatenate([one.word_rows for one in each]),
             names=self._names,

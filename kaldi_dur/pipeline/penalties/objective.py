@@ -1,8 +1,8 @@
 """Boosted maximum mutual information (MMI), the objective of all that is learned from errors.
 
-It is minus the log posterior of each lattice's least-error paths, with a margin: a rival must lose
+It is minus the log posterior of each lattice's oracle paths, with a margin: a rival must lose
 by one unit of cost for each error that it adds. It is convex in the costs only while each lattice
-has one least-error path. With several it has local minima, so every search starts from the first
+has one oracle path. With several it has local minima, so every search starts from the first
 pass's own costs.
 """
 
@@ -21,7 +21,7 @@ MARGIN = 1.0
 
 def error_marks(shape: Shape, least_errors: Ints) -> tuple[Ints, Bools]:
     """The errors that taking each arc adds to the best way on from its source, and whether the arc
-    is on a least-error path. Edit distance is no sum over arcs, but these increments nearly are.
+    is on a oracle path. Edit distance is no sum over arcs, but these increments nearly are.
 
     `least_errors` has, for each arc, the fewest errors of any path through it.
     """
@@ -36,7 +36,7 @@ class MarkedLattices:
 
     graphs: Graphs
     added_errors: Ints
-    least_error: Bools
+    on_oracle: Bools
 
     @property
     def lattice_of_arc(self) -> AnyArray:
@@ -47,7 +47,7 @@ class MarkedLattices:
 
     def loss(self, costs: AnyArray) -> tuple[Doubles, Doubles]:
         """Each lattice's objective, and its derivative by each arc's cost."""
-        right = self.graphs.expectations(np.where(self.least_error, costs, np.inf))
+        right = self.graphs.expectations(np.where(self.on_oracle, costs, np.inf))
         every = self.graphs.expectations(self.boosted(costs))
         return right.total_cost - every.total_cost, right.posterior - every.posterior
 

@@ -31,7 +31,7 @@ def test_the_objectives_gradients_match_finite_differences(toy, trained, tmp_pat
     shards = decode_of(toy, "dev").shards(trained(), True, tmp_path)
     objective = PenaltyObjective(shards, Point(10, 0), TRAINING_L2)
     lattices, rng = shards[0].lattices, np.random.default_rng(0)
-    for function, size in ((objective, objective.size), (lattices.risk, len(lattices.least_error))):
+    for function, size in ((objective, objective.size), (lattices.risk, len(lattices.on_oracle))):
         point, direction = rng.normal(0, 0.1, (2, size))
         ahead, behind = (function(point + step * direction)[0] for step in (1e-4, -1e-4))
         assert (ahead - behind) / 2e-4 == pytest.approx(function(point)[1] @ direction, rel=1e-3)
@@ -91,7 +91,7 @@ def test_errors_are_counted_after_a_filter_that_splits_words(toy, trained, tmp_p
     decode = decode_of(toy, "dev", WordFilter(ref_command=letters, hyp_command=letters))
     shard = decode.shards(trained(), True, tmp_path)[0]
     # Each lattice holds its transcript, so a least-error path must spell it.
-    paths = shard.lattices.graphs.best_paths(1.0 - shard.lattices.least_error)
+    paths = shard.lattices.graphs.best_paths(1.0 - shard.lattices.on_oracle)
     said = dict(line.split(maxsplit=1) for line in toy.text("dev").read_text().splitlines())
     for index, key in enumerate(shard.keys):
         words = [toy.words[row - 1] for row in shard.word_rows[paths[index]] if row]

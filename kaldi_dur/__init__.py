@@ -1,4 +1,4 @@
-"""Phone duration models for Kaldi: lattice rescoring and speaking rate.
+"""Phone duration models for Kaldi and Vosk: fewer word errors, word times, and speakers' timing.
 
 The names in `__all__` are the public API, and they keep working from release to release.
 Everything in the submodules may change.
@@ -9,7 +9,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from kaldi_dur.corpus.aligned import collect_examples
@@ -50,17 +50,32 @@ if TYPE_CHECKING:
     from kaldi_dur.models.from_alignments import perplexity
     from kaldi_dur.models.model import DurationModel, load_model
     from kaldi_dur.models.options import TrainingOptions
+    from kaldi_dur.pipeline.audio.fitting import fit_audio
+    from kaldi_dur.pipeline.audio.formats import format_transcripts
+    from kaldi_dur.pipeline.audio.transcription import Transcript, transcribe
     from kaldi_dur.pipeline.demo import run_demo
     from kaldi_dur.pipeline.description import describe_model
+    from kaldi_dur.pipeline.export import export
     from kaldi_dur.pipeline.fit.running import fit
+    from kaldi_dur.pipeline.listing import (
+        PhonePenalty,
+        WordPenalty,
+        phone_penalties,
+        word_penalties,
+    )
     from kaldi_dur.pipeline.rescorer import RescoredUtterance, Rescorer
     from kaldi_dur.pipeline.training import train
     from kaldi_dur.pipeline.tuning import Tuning, tune
+    from kaldi_dur.profile.regression import learn_ratings
+    from kaldi_dur.profile.scorer import Scorer, load_scorer
+    from kaldi_dur.profile.tables import timing_profile
     from kaldi_dur.rate.estimation import SpeakingRate, speaker_rates, speaking_rates
     from kaldi_dur.rate.measures import SpeechMeasures, speech_measures
     from kaldi_dur.rate.tables import read_rates
+    from kaldi_dur.recogniser.settings import Beams
     from kaldi_dur.report.findings import examine
     from kaldi_dur.report.folder import write_report
+    from kaldi_dur.report.profile_folder import write_profile_report
     from kaldi_dur.rescoring.archives import RescoringCounts, rescore_table
     from kaldi_dur.rescoring.folder import rescore
     from kaldi_dur.warping.factors import Warping
@@ -69,6 +84,7 @@ if TYPE_CHECKING:
     from kaldi_dur.warping.retiming import retime_ctm
 
 __all__ = [
+    "Beams",
     "Comparison",
     "DecoderSettings",
     "DurationModel",
@@ -79,12 +95,14 @@ __all__ = [
     "KaldiDurError",
     "Lang",
     "Lattice",
+    "PhonePenalty",
     "Recogniser",
     "RescoredUtterance",
     "Rescorer",
     "RescoringCounts",
     "RescoringOptions",
     "Score",
+    "Scorer",
     "SearchRange",
     "SkipRules",
     "SpeakingRate",
@@ -92,6 +110,7 @@ __all__ = [
     "TimedUnit",
     "TimedUtterance",
     "TrainingOptions",
+    "Transcript",
     "Tuning",
     "UnlikelyWord",
     "Warping",
@@ -99,6 +118,7 @@ __all__ = [
     "Word",
     "WordErrors",
     "WordFilter",
+    "WordPenalty",
     "adapt",
     "add_deletions",
     "add_skip_arcs",
@@ -112,14 +132,20 @@ __all__ = [
     "describe_model",
     "estimate_word_transitions",
     "examine",
+    "export",
     "find_keywords",
     "fit",
+    "fit_audio",
+    "format_transcripts",
     "fragment_words",
+    "learn_ratings",
     "learn_skips",
     "load_model",
+    "load_scorer",
     "make_skip_graph",
     "make_skip_training_graphs",
     "perplexity",
+    "phone_penalties",
     "read_lattices",
     "read_rates",
     "read_skips",
@@ -136,12 +162,16 @@ __all__ = [
     "speaking_rates",
     "speech_measures",
     "timed_utterances",
+    "timing_profile",
     "train",
     "train_bounds",
+    "transcribe",
     "tune",
     "tune_decoder",
     "unlikely_words",
     "warp_features",
+    "word_penalties",
+    "write_profile_report",
     "write_report",
     "write_textgrids",
 ]
@@ -175,30 +205,40 @@ _HOMES = {
     "evaluation.grid": ("Grid", "SearchRange"),
     "evaluation.scoring": ("Score", "score"),
     "evaluation.significance": ("Comparison", "compare"),
-    "pipeline.tuning": ("Tuning", "tune"),
     "evaluation.wer": ("WordErrors",),
+    "kaldi.exp.transition_model": ("read_transition_model",),
     "kaldi.lang.folder": ("Lang",),
     "kaldi.lattices.lattice": ("Lattice", "read_lattices"),
-    "kaldi.exp.transition_model": ("read_transition_model",),
     "keywords.scoring": ("score_keywords",),
     "keywords.search": ("find_keywords",),
     "models.adaptation.fitting": ("adapt",),
     "models.forecast": ("Forecast",),
+    "models.from_alignments": ("perplexity",),
     "models.model": ("DurationModel", "load_model"),
     "models.options": ("TrainingOptions",),
-    "models.from_alignments": ("perplexity",),
+    "pipeline.audio.fitting": ("fit_audio",),
+    "pipeline.audio.formats": ("format_transcripts",),
+    "pipeline.audio.transcription": ("Transcript", "transcribe"),
     "pipeline.demo": ("run_demo",),
     "pipeline.description": ("describe_model",),
+    "pipeline.export": ("export",),
     "pipeline.fit.running": ("fit",),
+    "pipeline.listing": ("PhonePenalty", "WordPenalty", "phone_penalties", "word_penalties"),
     "pipeline.rescorer": ("RescoredUtterance", "Rescorer"),
     "pipeline.training": ("train",),
+    "pipeline.tuning": ("Tuning", "tune"),
+    "profile.regression": ("learn_ratings",),
+    "profile.scorer": ("Scorer", "load_scorer"),
+    "profile.tables": ("timing_profile",),
     "rate.estimation": ("SpeakingRate", "speaker_rates", "speaking_rates"),
     "rate.measures": ("SpeechMeasures", "speech_measures"),
     "rate.tables": ("read_rates",),
+    "recogniser.settings": ("Beams",),
     "report.findings": ("examine",),
     "report.folder": ("write_report",),
-    "rescoring.folder": ("rescore",),
+    "report.profile_folder": ("write_profile_report",),
     "rescoring.archives": ("RescoringCounts", "rescore_table"),
+    "rescoring.folder": ("rescore",),
     "warping.factors": ("Warping",),
     "warping.normalisation": ("warp_features",),
     "warping.replacement": ("replace_lattices",),

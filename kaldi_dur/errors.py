@@ -1,4 +1,4 @@
-"""Every exception that kaldi-dur raises for a cause the user can mend."""
+"""Every exception that kaldi-dur raises for a cause the user can put right."""
 
 from __future__ import annotations
 

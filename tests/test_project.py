@@ -38,8 +38,10 @@ MADE_BY_THE_LIBRARY = {
     "KaldiDurError",
     "Lattice",
     "RescoredUtterance",
+    "Scorer",
     "TimedUnit",
     "TimedUtterance",
+    "Transcript",
 }
 COMMANDS = [path.stem.replace("_", "-") for path in PACKAGE.glob("cli/commands/[a-z]*.py")]
 
@@ -73,10 +75,10 @@ def test_every_public_parameter_is_in_its_docstring(name):
 def test_the_librarys_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec((ROOT / "docs/library.md").read_text().split("```")[1].removeprefix("python"), {})
-    _, _, forecast, _, *utterances = capsys.readouterr().out.splitlines()
-    assert forecast.startswith("expected change in errors -")
+    forecast, _, utterances = capsys.readouterr().out.partition("The gain is more than chance.\n")
+    assert "expected change in errors -" in forecast
     keys = [key for key, _ in kaldi_dur.read_lattices(tmp_path / "rescored/lat.1.gz")]
-    assert [line.split()[0] for line in utterances] == keys
+    assert [line.split()[0] for line in utterances.splitlines()] == keys
 
 
 @pytest.mark.parametrize("command", sorted(COMMANDS))

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import stats
 
 import kaldi_dur
-from kaldi_dur.profile.learning import agreement, learn_ratings
 from kaldi_dur.profile.measures import DECIMALS
+from kaldi_dur.profile.regression import agreement, learn_ratings
 from kaldi_dur.profile.scorer import load_scorer
 from kaldi_dur.profile.tables import timing_profile
 

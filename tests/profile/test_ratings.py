@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
-from kaldi_dur.profile.learning import agreement, fit_curves, held_out_predictions, learn_ratings
 from kaldi_dur.profile.ratings import read_ratings
+from kaldi_dur.profile.regression import agreement, fit_curves, held_out_predictions, learn_ratings
 from kaldi_dur.profile.scorer import load_scorer
 from kaldi_dur.profile.source import read_speech
 from kaldi_dur.profile.tables import timing_profile

@@ -12,7 +12,7 @@ import argparse
 
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.commands import _profile
-from kaldi_dur.profile.learning import learn_ratings
+from kaldi_dur.profile.regression import learn_ratings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -53,15 +53,18 @@ def export(
     _check_recogniser(lang, model, costs, mdl)
     layout = ExportLayout.of(lang)
     settings = VoskSettings.of(lang)
-    by_word = costs.costs_of_words(lang.words)
+    by_transition, by_word = costs.transition_costs.astype(float), costs.costs_of_words(lang.words)
     with layout.copy(out_dir) as draft:
         folder = draft / layout.graph
-        for graph in graphs:
-            add_costs(graph, folder / graph.name, costs.transition_costs.astype(float), by_word)
+        unpacked = [add_costs(path, folder / path.name, by_transition, by_word) for path in graphs]
         ExportMark(folder / EXPORT_MARK, costs.lmwt).save()
         if settings:
-            write_text(draft / "conf/model.conf", settings.text_with(settings.at_lmwt(costs.lmwt)))
-    if not (tuning_only or costs.forecast.strength):
+            # Of two graphs, Vosk uses the first.
+            write_text(draft / "conf/model.conf", settings.text_at(costs.lmwt, unpacked[0]))
+    if costs.forecast.strength and not tuning_only:
+        for line in str(costs).removeprefix("export: ").splitlines():
+            log.info("%s", line.strip())
+    elif not tuning_only:
         is_tuned = costs.word_penalty or (settings and settings.own_lmwt(costs.lmwt) != costs.lmwt)
         log.warning(
             "%s: held-out speech showed no gain from learned costs in the graph, so %s %s",

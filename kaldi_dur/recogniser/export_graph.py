@@ -17,21 +17,22 @@ from kaldi_dur.util.arrays import Doubles, Ints
 GRAPH_FILES = ("HCLG.fst", "HCLr.fst")
 
 
-def add_costs(source: Path, target: Path, by_transition: Doubles, by_word: Doubles) -> None:
+def add_costs(source: Path, target: Path, by_transition: Doubles, by_word: Doubles) -> bool:
     """Copy one of `GRAPH_FILES`, so that each path costs more by its transitions and its words.
 
     `by_word` is indexed by the labels that lattices carry. HCLr.fst gets the words' costs too, so
     that they apply with any grammar. Look-ahead composition moves only the grammar's weights along
     a path, which changes no total. A Gr.fst of type `ngram` is unpacked beside `target`, because a
-    decoder searches that faster.
+    decoder searches that faster. Returns whether one was.
     """
     symbols: Collection[int] = ()
-    is_lookahead = source.name == "HCLr.fst"
+    is_lookahead, is_unpacked = source.name == "HCLr.fst", False
     if is_lookahead:
         symbols = _disambiguation_labels(source.with_name("disambig_tid.int"))
         grammar = source.with_name("Gr.fst")
+        is_unpacked = unpack_ngram(grammar, target.with_name(grammar.name))
         # An `ngram` FST is an acceptor, so its words are HCLr.fst's labels.
-        if not unpack_ngram(grammar, target.with_name(grammar.name)):
+        if not is_unpacked:
             by_word = _by_grammar_input(grammar, by_word)
     # The last entry of each table is for every label beyond it.
     by_input, by_output = np.append(by_transition, 0.0), np.append(by_word, 0.0)
@@ -49,6 +50,7 @@ def add_costs(source: Path, target: Path, by_transition: Doubles, by_word: Doubl
         return by_input.take(inputs, mode="clip") + by_output.take(outputs, mode="clip")
 
     copy_with_costs(source, target, costs)
+    return is_unpacked
 
 
 def _check_words(fst: Path, labels: Ints, by_word: Doubles) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,15 +13,23 @@ from kaldi_dur.kaldi.lang.folder import Lang
 
 # Vosk multiplies graph costs by this before it picks words from a lattice.
 GRAPH_SCALE = 0.9
-_KALDI_DEFAULTS = {"acoustic-scale": 0.1, "beam": 16.0, "lattice-beam": 10.0}
+_KALDI_DEFAULTS = {"acoustic-scale": "0.1", "beam": "16"}
+_REPLACED = re.compile(r"\s*--(acoustic[-_]scale|beam)\s*=", re.IGNORECASE)
+# Chain models decode at an acoustic scale near 1, and the others near 0.1.
+_LEAST_CHAIN_SCALE = 0.5
+# A beam is a difference of costs, so it lets more paths in as acoustic costs shrink. On Vosk's
+# small Korean model, the time stays level if the beam follows this power of the acoustic scale,
+_BEAM_EXPONENT = 0.25
+# and unpacking the grammar saves as much time as a beam wider by this factor takes.
+_BEAM_FOR_UNPACKING = 1.12
 
 
 @dataclass(frozen=True)
 class VoskSettings:
     text: str
     """Of `model.conf`."""
-    values: Mapping[str, float]
-    """The acoustic scale and the beams, by the names of their options."""
+    acoustic_scale: float
+    beam: float
 
     @classmethod
     def of(cls, lang: Lang) -> VoskSettings | None:
@@ -31,38 +38,30 @@ class VoskSettings:
         if vosk is None or (vosk.is_flat and not vosk.transitions.has_chain_topology):
             return None
         path, options = vosk.conf / "model.conf", vosk.options
-        values = {
-            name: _positive(path, name, options[name]) if name in options else default
-            for name, default in _KALDI_DEFAULTS.items()
-        }
+        values = [_positive(path, n, options.get(n, usual)) for n, usual in _KALDI_DEFAULTS.items()]
         implied = "".join(f"--{name}={value}\n" for name, value in options.items())
-        return cls(read_text(path) if vosk.model_conf else implied, values)
+        return cls(read_text(path) if vosk.model_conf else implied, *values)
 
     def own_lmwt(self, tuned_lmwt: float) -> float:
         """The LM weight that picks Vosk's words from lattices whose best one is `tuned_lmwt`.
 
-        Lattices do not say how their acoustic costs were scaled. Kaldi's chain recipes multiply
-        them by 10 and the others by 1, so the nearest power of ten is taken.
+        Lattices do not say how their acoustic costs were scaled. Recipes multiply a chain model's
+        by 10 and a live decoder leaves them, so whichever is nearer is taken.
         """
-        unscaled = GRAPH_SCALE / self.values["acoustic-scale"]
-        return float(unscaled * 10.0 ** round(math.log10(tuned_lmwt / unscaled)))
+        unscaled = GRAPH_SCALE / self.acoustic_scale
+        is_chain = self.acoustic_scale >= _LEAST_CHAIN_SCALE
+        return 10 * unscaled if is_chain and tuned_lmwt > math.sqrt(10) * unscaled else unscaled
 
-    def at_lmwt(self, lmwt: float) -> dict[str, float]:
-        """The `values` with which Vosk picks words at `lmwt`, in about the same time."""
+    def text_at(self, lmwt: float, is_unpacked: bool) -> str:
+        """`model.conf` with which Vosk picks words at `lmwt`, in about the time that it takes now.
+
+        `is_unpacked` says that its grammar has been unpacked from the slower `ngram` form.
+        """
         ratio = self.own_lmwt(lmwt) / lmwt
-        # A beam is a difference of costs, so it lets more paths in as acoustic costs shrink.
-        narrowing = min(ratio, 1.0)
-        return {
-            name: round(value * (ratio if name == "acoustic-scale" else narrowing), 4)
-            for name, value in self.values.items()
-        }
-
-    def text_with(self, values: Mapping[str, float]) -> str:
-        """`model.conf` with `values` in place of its own."""
-        names = "|".join(name.replace("-", "[-_]") for name in values)
-        replaced = re.compile(rf"\s*--({names})\s*=", re.IGNORECASE)
-        kept = [line for line in self.text.splitlines() if not replaced.match(line)]
-        return "\n".join([*kept, *(f"--{name}={value:g}" for name, value in values.items()), ""])
+        narrowing = min(ratio**_BEAM_EXPONENT * (_BEAM_FOR_UNPACKING if is_unpacked else 1), 1)
+        kept = [line for line in self.text.splitlines() if not _REPLACED.match(line)]
+        scale, beam = self.acoustic_scale * ratio, self.beam * narrowing
+        return "\n".join([*kept, f"--acoustic-scale={scale:.4g}", f"--beam={beam:.5g}", ""])
 
 
 def _positive(path: Path, name: str, text: str) -> float:

@@ -16,6 +16,7 @@ from kaldi_dur.kaldi.io import fst_weights
 from kaldi_dur.kaldi.io.options import read_options
 from kaldi_dur.models.graph_costs import GraphCosts, system_checksum
 from kaldi_dur.pipeline.export import export
+from tests.recogniser import tiny
 from tests.recogniser.export_system import FORMS, PLUGINS, build, lay_out
 from tests.test_with_kaldi import shell
 from tests.toy import WORDS, write_lines
@@ -192,7 +193,15 @@ def test_a_larger_language_model_leaves_the_costs_in(vosk, system, model, tmp_pa
 
 @pytest.mark.parametrize(
     ("stated", "lmwt", "scale"),
-    [("1.0", 15, 0.6), ("1.0", 1.5, 0.6), ("1.0", 7.5, 1.2), ("0.1", 12, 0.075), (None, 12, 0.075)],
+    [
+        ("1.0", 15, 0.6),
+        ("1.0", 1.5, 0.6),
+        ("1.0", 7.5, 1.2),
+        ("1.0", 45, 0.2),
+        ("0.1", 45, 0.02),
+        ("0.1", 12, 0.075),
+        (None, 12, 0.075),
+    ],
 )
 def test_the_acoustic_scale_follows_the_lm_weight(system, model, tmp_path, stated, lmwt, scale):
     source = lay_out(system, tmp_path / "source", "const")
@@ -202,7 +211,8 @@ def test_the_acoustic_scale_follows_the_lm_weight(system, model, tmp_path, state
     text = (tmp_path / "new/conf/model.conf").read_text()
     options = {n: float(v) for n, v in read_options(tmp_path / "new/conf/model.conf").items()}
     assert text.startswith("# mine\n") and text.count("--") == 4
-    assert options["max-active"] == 99 and options["acoustic-scale"] == scale
+    assert (options["max-active"], options["lattice-beam"]) == (99, 2)
+    assert options["acoustic-scale"] == scale
     assert (options["beam"] < 10) == (scale < float(stated or 0.1))
 
 
@@ -308,3 +318,24 @@ def test_what_cannot_help_or_be_checked_is_said(vosk, system, model, tree_file, 
     assert "changes no word" in cli("export", source, path, new).err
     sound = system.root / "parts/noise.wav"
     assert vosk_result(vosk, new, sound) == vosk_result(vosk, source, sound)
+
+
+def test_from_audio_to_a_vosk_model_with_fewer_errors(vosk, own_model, tmp_path, cli):
+    """On synthetic speech. The graph is biased against kimu, so that Vosk hears ki and mu."""
+    label = tiny.WORDS.index("kimu") + 1
+    tiny.kaldi_shell(
+        own_model / "graph",
+        f"""fstprint HCLG.fst | awk '$4 == {label} {{ $5 += 3.3 }} 1' | fstcompile >biased
+        mv biased HCLG.fst""",
+    )
+    for seed in range(8):
+        script = [*tiny.sentences(4, seed), *["kimu"] * 3]
+        tiny.record(tmp_path / f"audio/talk{seed}.wav", script, seed, transcript=True)
+    cli("fit", "--nj=1", "--type=tree", own_model, tmp_path / "audio", tmp_path / "dur")
+    assert "only" in cli("export", own_model, tmp_path / "dur", tmp_path / "new").err
+    sound = tmp_path / "new.wav"
+    tiny.record(sound, ["mas", "kimu", "ki", "mu"], seed=99)
+    assert vosk_result(vosk, own_model, sound)["text"].split() == ["mas", "ki", "mu", "ki", "mu"]
+    heard = vosk_result(vosk, tmp_path / "new", sound)["text"]
+    assert heard.split() == ["mas", "kimu", "ki", "mu"]
+    assert "export" in cli.refuses("fit", tmp_path / "new", tmp_path / "audio", tmp_path / "again")

@@ -74,7 +74,7 @@ def skip_symbols(source: Bytes, header: Header) -> None:
     """Pass the symbol tables that follow `header`."""
     for flag in (_INPUT_SYMBOLS_FLAG, _OUTPUT_SYMBOLS_FLAG):
         if header.flags & flag:
-            _symbol_table(source)
+            _skip_symbol_table(source)
 
 
 def parse_fst(source: ByteReader) -> Fst:
@@ -114,24 +114,14 @@ def _check_size(count: int) -> None:
         raise ValueError(f"it has over {MAX_SIZE} states or arcs, the decoder's limit")
 
 
-def _symbol_table(source: Bytes) -> dict[int, str]:
+def _skip_symbol_table(source: Bytes) -> None:
     if source.read(4) != _SYMBOL_TABLE_MAGIC:
         raise ValueError("its symbol table is damaged")
     _string(source)  # the table's name
     _, size = _unpack(source, "<qq")  # the next free number, and the count
-    symbols = {}
     for _ in range(size):
-        name = _string(source).decode("utf-8", "surrogateescape")
-        symbols[_unpack(source, "<q")[0]] = name
-    return symbols
-
-
-def parse_output_symbols(source: ByteReader) -> dict[int, str]:
-    """The output symbols of an FST of any type; empty if it has none. Only its head is read."""
-    flags = read_header(source).flags
-    if flags & _INPUT_SYMBOLS_FLAG:
-        _symbol_table(source)
-    return _symbol_table(source) if flags & _OUTPUT_SYMBOLS_FLAG else {}
+        _string(source)
+        source.read(8)  # its number
 
 
 def _vector_states(source: ByteReader, count: int) -> tuple[list[float], list[AnyArray]]:

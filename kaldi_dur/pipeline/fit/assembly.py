@@ -14,6 +14,7 @@ from kaldi_dur.pipeline.confidence import learn_confidence
 from kaldi_dur.pipeline.first_pass import with_first_pass
 from kaldi_dur.pipeline.fit.features import summed_penalties
 from kaldi_dur.pipeline.fit.forecasting import weigh
+from kaldi_dur.pipeline.fit.graph_costs import saved_graph_costs
 from kaldi_dur.pipeline.fit.inputs import Inputs
 from kaldi_dur.pipeline.fit.steps import (
     all_penalties,
@@ -65,6 +66,7 @@ def assemble(inputs: Inputs, work: Workspace) -> DurationModel:
         model,
         baseline={name: float(value) for name, value in work.first_pass._asdict().items()},
         forecast=forecast,
+        graph_costs=saved_graph_costs(work),
         learned_from=LearnedFrom.of(key for _, key in transcribed_utterances(inputs, work)),
         confidence=learn_confidence(unseen, inputs.references, inputs.system),
     )

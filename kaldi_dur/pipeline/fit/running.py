@@ -19,6 +19,7 @@ from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.options import TrainingOptions
 from kaldi_dur.pipeline.fit import steps
 from kaldi_dur.pipeline.fit.assembly import assemble
+from kaldi_dur.pipeline.fit.graph_costs import save_graph_costs
 from kaldi_dur.pipeline.fit.inputs import DEFAULT_FOLDS, DEFAULT_OPTIONS, Inputs
 from kaldi_dur.pipeline.fit.workspace import Workspace
 from kaldi_dur.util.arrays import PathLike, Seconds
@@ -37,6 +38,14 @@ class Step(NamedTuple):
     run: Callable[[Inputs, Workspace, int], None]
 
 
+def _learn_from_errors(inputs: Inputs, work: Workspace, job: int) -> None:
+    """The costs for a graph would leave processors idle in a step of their own."""
+    if job == 1:
+        save_graph_costs(inputs, work)
+    else:
+        steps.learn_fold_penalties(inputs, work, job - 1)
+
+
 def _learning_steps(inputs: Inputs) -> list[Step]:
     if inputs.folds < 2:
         raise InputError("--folds starts from 2")
@@ -47,7 +56,7 @@ def _learning_steps(inputs: Inputs) -> list[Step]:
         Step("durations", "learning durations", models, steps.learn_durations),
         Step("errors", "collecting the errors", transcribed, steps.collect_errors),
         Step("background", "learning from further lattices, if any", 1, steps.learn_background),
-        Step("penalties", "learning from each fold's errors", models, steps.learn_fold_penalties),
+        Step("penalties", "learning from each fold's errors", models + 1, _learn_from_errors),
     ]
 
 

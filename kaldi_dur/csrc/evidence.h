@@ -2,6 +2,7 @@
 // kaldi_dur.ctm.evidence prepares the inputs.
 #pragma once
 
+#include <bitset>
 #include <numeric>
 
 #include "edit_recursion.h"
@@ -13,7 +14,7 @@ struct Evidence {
   double flat_posterior_logit, flat_entropy, flat_deletion, flat_phoneme_posterior, lattice_depth;
   double graph_cost, repeated, letters, phones, length, pause_before, pause_after;
   double duration_score, worst_duration_score, context_free_score, relative_rate, fastest_phone;
-  double shortest_share;
+  double shortest_share, acoustic_posterior_logit, rival_phonemes;
 };
 
 struct PathWord {
@@ -44,6 +45,8 @@ struct PathPhones {
 
 // Posteriors at the best LM weight are too sharp to show weak rivals; these are flatter.
 constexpr double kFlatScale = 0.4;
+// With graph costs scaled down, a word that only the language model wants loses its posterior.
+constexpr double kWeakGraphScale = 0.3;
 // In seconds. Two paths' labels of one word are never this far apart.
 constexpr double kReach = 2.0;
 constexpr double kShortPause = 1.0 / 30;
@@ -58,16 +61,17 @@ double SumOver(const T *values, int64_t first, int64_t stop) {
 }
 
 inline std::vector<double> Posteriors(const Graph &graph, const LatticeColumns &lattice,
-                                      double lmwt, double scale) {
+                                      double lmwt, double scale, double graph_scale = 1) {
   std::vector<double> costs(graph.num_arcs);
   for (int64_t a = 0; a < graph.num_arcs; a++)
-    costs[a] = scale * (lattice.graph_cost.data()[a] + lattice.acoustic_cost.data()[a] / lmwt);
+    costs[a] = scale * (graph_scale * lattice.graph_cost.data()[a] +
+                        lattice.acoustic_cost.data()[a] / lmwt);
   return ArcPosteriors(graph, costs.data());
 }
 
-// For each frame, the number of arcs that cover it, and the posterior of the `wanted` phoneme.
+// For each frame, the posterior of the `wanted` phoneme, and how many arcs and phonemes cover it.
 struct FrameAgreement {
-  std::vector<double> posterior, depth;
+  std::vector<double> posterior, depth, phonemes;
 
   FrameAgreement(const TimedGraph &graph, const LatticeColumns &lattice, const double *posteriors,
                  const Ints &phoneme_of_tid, const std::vector<int32_t> &wanted)
@@ -76,13 +80,16 @@ struct FrameAgreement {
                    "a transition-id is not in the transition model");
     const int32_t *tid = lattice.tids.data(), *phoneme = phoneme_of_tid.data();
     const int64_t *offsets = lattice.offsets.data(), num_frames = wanted.size();
+    std::vector<std::bitset<256>> seen(num_frames);
     for (int64_t a = 0; a < graph.num_arcs; a++) {
       int64_t t = graph.times[graph.src[a]];
       for (int64_t i = offsets[a]; i < offsets[a + 1] && t < num_frames; i++, t++) {
         posterior[t] += posteriors[a] * (phoneme[tid[i]] == wanted[t]);
         depth[t]++;
+        seen[t][phoneme[tid[i]] & 255] = true;
       }
     }
+    for (const auto &found : seen) phonemes.push_back(found.count());
   }
 };
 
@@ -121,6 +128,8 @@ struct EvidenceRows {
     const auto flat_posteriors = Posteriors(graph, lattice, lmwt, kFlatScale);
     const Sausage sharp(graph, Posteriors(graph, lattice, lmwt, 1).data(), labels, band);
     const Sausage flat(graph, flat_posteriors.data(), labels, band);
+    const auto acoustic_posteriors = Posteriors(graph, lattice, lmwt, 1, kWeakGraphScale);
+    const Sausage acoustic(graph, acoustic_posteriors.data(), labels, band);
     std::vector<int32_t> wanted;
     for (int64_t i = 0; i < phones.frames.size(); i++)
       wanted.resize(phone_edges[i + 1], phones.phonemes.data()[i]);
@@ -150,6 +159,8 @@ struct EvidenceRows {
       row.flat_phoneme_posterior = Logit(mean(by_frame.posterior));
       row.lattice_depth = std::log(std::max(mean(by_frame.depth), 1.0));
       row.graph_cost = graph_costs[label];
+      row.acoustic_posterior_logit = Logit(acoustic.Posterior(label, labels[label]));
+      row.rival_phonemes = std::log(std::max(mean(by_frame.phonemes), 1.0));
     }
   }
 
@@ -182,18 +193,19 @@ struct EvidenceRows {
   }
 };
 
-// Returns a row of evidence for each of `words`, whose rows are PathWords, and the key of its
-// phones.
+// Returns a row of evidence for each of `words`, whose rows are PathWords, and a row of keys: of
+// its spelling, its phones, the word before and the word after.
 inline py::tuple WordEvidence(py::tuple lattice_columns, Ints arcs, py::tuple phone_columns,
-                              Ints words, Ints phonemes, double lmwt, double frame_shift,
-                              int32_t shortest) {
+                              Ints words, Offsets spellings, Ints phonemes, double lmwt,
+                              double frame_shift, int32_t shortest) {
   const LatticeColumns lattice(lattice_columns);
   const PathPhones phones(phone_columns);
   Require(words.ndim() == 2 && words.shape(1) * sizeof(int32_t) == sizeof(PathWord),
           "the words have the wrong shape");
   const int64_t count = words.shape(0), num_columns = sizeof(Evidence) / sizeof(double);
   Doubles features({count, num_columns});
-  Offsets keys(count);
+  Require(spellings.size() == count, "each word needs a spelling");
+  Offsets keys({count, int64_t{4}});
   int64_t *key = keys.mutable_data();
   EvidenceRows rows{reinterpret_cast<const PathWord *>(words.data()),
                     reinterpret_cast<Evidence *>(features.mutable_data()),
@@ -209,7 +221,11 @@ inline py::tuple WordEvidence(py::tuple lattice_columns, Ints arcs, py::tuple ph
       const PathWord &word = rows.words[w];
       Require(word.first >= 0 && word.first < word.stop && word.stop <= phones.phones.size(),
               "the words are not the path's");
-      key[w] = SequenceKey(phones.phones.data() + word.first, word.stop - word.first);
+      const int64_t *spelling = spellings.data() + w;
+      *key++ = *spelling;
+      *key++ = SequenceKey(phones.phones.data() + word.first, word.stop - word.first);
+      *key++ = Mixed(w ? spelling[-1] : 0, 2);
+      *key++ = Mixed(w + 1 < count ? spelling[1] : 0, 3);
     }
     rows.AddShapes(frame_shift);
     rows.AddRivals(lattice, arcs, phones, phonemes, lmwt, frame_shift);

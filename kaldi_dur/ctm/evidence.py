@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -47,15 +48,16 @@ def word_evidence(
     rows = [
         (first, stop, place, len(text), occurrences[text]) for text, first, stop, place in words
     ]
-    features, pronunciation_keys = _agreement.word_evidence(
+    features, keys = _agreement.word_evidence(
         lattice.arcs,
         arcs,
         (phones, frames, phonemes, scored, scores.expected_frames, in_context, context_free),
-        np.array(rows, np.int32),
+        np.fromiter(chain.from_iterable(rows), np.int32).reshape(len(rows), -1),
+        spelling_keys(texts),
         _phoneme_of_transition(model.phones, transitions),
         # Whatever LM weight chose the path, the calibration knows only the model's own.
         model.weights["lmwt"],
         model.frame_shift,
         model.prior.shortest,
     )
-    return Evidence(features, np.array([spelling_keys(texts), pronunciation_keys]).T)
+    return Evidence(features, keys)

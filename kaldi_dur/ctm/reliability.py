@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import kaldialign
 import numpy as np
 
+from kaldi_dur import _agreement
 from kaldi_dur.corpus.references import References
 from kaldi_dur.ctm.timing import Word
 from kaldi_dur.util.arrays import Bools, Doubles, Ints, Offsets, Ragged, offsets_of
 
 _NO_TOKEN = 0
+# kaldialign fills a whole table, so a longer hypothesis is aligned in pieces of this many tokens.
+_PIECE = 500
 
 
 class Verdicts(NamedTuple):
@@ -28,6 +32,12 @@ def _matches(reference: Ints, hypothesis: Ints) -> Bools:
     """Whether each token of the hypothesis is right, under sclite's costs of editing."""
     if not len(reference) or not len(hypothesis):
         return np.zeros(len(hypothesis), bool)
+    if len(hypothesis) > _PIECE:
+        paired = _agreement.aligned_prefixes(reference, hypothesis)
+        cuts = [*range(0, len(hypothesis), _PIECE), len(hypothesis)]
+        return np.concatenate(
+            [_matches(reference[paired[a] : paired[b]], hypothesis[a:b]) for a, b in pairwise(cuts)]
+        )
     pairs = kaldialign.align(reference.tolist(), hypothesis.tolist(), _NO_TOKEN, sclite_mode=True)
     return np.array([wanted == found for wanted, found in pairs if found != _NO_TOKEN])
 

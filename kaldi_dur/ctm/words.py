@@ -5,9 +5,11 @@ from __future__ import annotations
 import logging
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
+from kaldi_dur import _agreement
 from kaldi_dur.corpus.paths import Path
 from kaldi_dur.corpus.segmented import path_words
 from kaldi_dur.costs.applied import CostedLattice
@@ -48,7 +50,7 @@ class Hypothesis:
     ) -> Hypothesis:
         """One path. Raises UtteranceError if it has no phones, or its words do not fit them."""
         path = Path.along(lattice, arcs, transitions)
-        return cls(transitions, lattice, arcs, path.sequence, path_words(lang, path))
+        return cls(transitions, lattice, arcs, path.sequence, _path_words(lang, path))
 
     @classmethod
     def of_phones(
@@ -58,7 +60,7 @@ class Hypothesis:
         path, words = Path.along(lattice, arcs, transitions), []
         if can_place_words(lang):
             with suppress(UtteranceError):
-                words = path_words(lang, path)
+                words = _path_words(lang, path)
         return cls(transitions, lattice, arcs, path.sequence, words)
 
     @classmethod
@@ -105,6 +107,22 @@ class Hypothesis:
         return model.confidence(self.evidence(model))
 
 
+@lru_cache(maxsize=4)
+def _word_marks(lang: Lang) -> Ints:
+    codes = {"begin": 1, "end": 2, "singleton": 3}
+    places = (lang.word_positions.get(phone, "") for phone in range(max(lang.phones) + 1))
+    return np.array([codes.get(place, 0) for place in places], np.int32)
+
+
+def _path_words(lang: Lang, path: Path) -> list[Span]:
+    """As `path_words`. The usual case, a marked word for each label, holds the GIL far less."""
+    bounds = _agreement.whole_words(path.sequence.phones, _word_marks(lang)).tolist()
+    if not bounds or len(bounds) != 2 * len(path.words):
+        return path_words(lang, path)
+    texts = map(lang.spell, path.words.tolist())
+    return list(map(Span, texts, bounds[::2], bounds[1::2], range(len(bounds))))
+
+
 def can_place_words(lang: Lang) -> bool:
     return bool(lang.word_positions or lang.pronunciations)
 
@@ -124,7 +142,7 @@ def _any_path(lang: Lang, transitions: TransitionModel, lattice: Lattice, arcs: 
         words = rough_words(lang, lattice, arcs, path.sequence)
     else:
         try:
-            words = path_words(lang, path)
+            words = _path_words(lang, path)
         except UtteranceError:
             # A graph gives a word's label a phone early, so the speech may end between the two.
             words = path_words(lang, Path(path.words[:-1], path.sequence))

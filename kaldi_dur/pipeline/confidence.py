@@ -20,11 +20,9 @@ from kaldi_dur.ctm.words import best_hypothesis, can_place_words
 from kaldi_dur.errors import UtteranceError
 from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.models.confidence import (
-    NUM_INPUTS,
-    PLAIN_INPUTS,
     Confidence,
     Evidence,
-    Scaling,
+    Inputs,
     WordCounts,
     spelling_keys,
 )
@@ -43,7 +41,7 @@ _INTERCEPT_PRECISION = 0.25
 _POSTERIOR_PRECISION = 5.0
 _FEATURE_PRECISION = 100.0
 _PRODUCT_PRECISION = 1600.0
-_BIAS_PRECISION = 11.0
+_BIAS_PRECISION = 18.0
 _POSTERIORS = ("posterior_logit", "flat_posterior_logit")
 _ITERATIONS = 100
 _FIRST_PASS = RescoringOptions(rescored=False)
@@ -96,8 +94,7 @@ def held_out_paths(
 
 
 def _word_counts(paths: Iterable[HeldOutPath], references: References) -> WordCounts:
-    transcripts = (references.spell(references.transcripts[path.key]) for path in paths)
-    return WordCounts.of([spelling_keys(words) for words in transcripts])
+    return WordCounts.of([spelling_keys(references.words[path.key]) for path in paths])
 
 
 def fit_confidence(paths: Sequence[HeldOutPath], references: References) -> Confidence | None:
@@ -111,33 +108,33 @@ def fit_confidence(paths: Sequence[HeldOutPath], references: References) -> Conf
         for fold in {path.fold for path in paths}
     }
     features = [elsewhere[path.fold].features(path.evidence) for path in paths]
-    scaling, counted = Scaling.fit(np.concatenate(features)), verdicts.counted
+    inputs, counted = Inputs.fit(np.concatenate(features)), verdicts.counted
     correct = verdicts.correct[counted]
-    inputs = np.concatenate([scaling.inputs(utterance) for utterance in features])[counted]
+    values = np.concatenate([inputs(utterance) for utterance in features])[counted]
     word_keys = np.concatenate([path.evidence.keys for path in paths])[counted]
     keys, columns = np.unique(word_keys.ravel(), return_inverse=True)
     rows = np.repeat(np.arange(len(correct)), word_keys.shape[1])
     indicators = sparse.csr_matrix((np.ones(len(rows)), (rows, columns)))
 
     precisions = np.concatenate(
-        [[_INTERCEPT_PRECISION], _input_precisions(), np.full(len(keys), _BIAS_PRECISION)]
+        [[_INTERCEPT_PRECISION], _input_precisions(inputs), np.full(len(keys), _BIAS_PRECISION)]
     )
-    dense = np.column_stack([np.ones(len(correct)), inputs])
+    dense = np.column_stack([np.ones(len(correct)), values])
     weights = _logistic_regression(dense, indicators, correct, precisions)
-    (intercept,), coefficients, biases = np.split(weights, [1, 1 + NUM_INPUTS])
+    (intercept,), coefficients, biases = np.split(weights, [1, 1 + len(inputs)])
     return Confidence(
         word_counts=_word_counts(paths, references),
-        scaling=scaling,
+        inputs=inputs,
         intercept=float(intercept),
         coefficients=coefficients,
         biases=KeyedValues.of(keys, biases),
     )
 
 
-def _input_precisions() -> Doubles:
-    precisions = np.full(NUM_INPUTS, _PRODUCT_PRECISION)
-    precisions[: len(PLAIN_INPUTS)] = _FEATURE_PRECISION
-    precisions[[PLAIN_INPUTS.index((0, name)) for name in _POSTERIORS]] = _POSTERIOR_PRECISION
+def _input_precisions(inputs: Inputs) -> Doubles:
+    precisions = np.full(len(inputs), _PRODUCT_PRECISION)
+    precisions[: len(inputs.plain)] = _FEATURE_PRECISION
+    precisions[[inputs.plain.index((0, name)) for name in _POSTERIORS]] = _POSTERIOR_PRECISION
     return precisions
 
 

@@ -1,6 +1,7 @@
 import math
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,10 +12,13 @@ from kaldi_dur.corpus.references import References
 from kaldi_dur.ctm.reliability import judge_words, reliability
 from kaldi_dur.ctm.timing import Word
 from kaldi_dur.ctm.units import timed_utterances
+from kaldi_dur.ctm.words import Hypothesis
 from kaldi_dur.errors import InputError
 from kaldi_dur.files.storage import loaded_state, save_state
+from kaldi_dur.kaldi.exp.transition_model import read_transition_model
 from kaldi_dur.kaldi.lang.folder import Lang
-from kaldi_dur.models.confidence import FEATURES
+from kaldi_dur.lattice.search import best_path
+from kaldi_dur.models.confidence import FEATURES, Evidence, WordCounts, spelling_keys
 from kaldi_dur.models.model import MODEL_VERSION, load_model
 from kaldi_dur.pipeline.training import train
 from tests.ctm.conftest import WEIGHTS, confident, rows, true_words
@@ -108,6 +112,8 @@ def test_applying_confidences_imports_neither_scipy_nor_scikit_learn(toy, fitted
         {"features": ["posterior"]},
         {"deviation": np.zeros(len(FEATURES))},
         {"intercept": "high"},
+        {"features": ["from_the_future", *FEATURES[1:]]},
+        {"inputs": [[[0, "posterior"]], [[1, "posterior"]]]},
     ],
 )
 def test_damaged_confidences_are_refused(fitted_file, tmp_path, damage):
@@ -116,6 +122,59 @@ def test_damaged_confidences_are_refused(fitted_file, tmp_path, damage):
     save_state(tmp_path / "model", "model", MODEL_VERSION, state)
     with pytest.raises(InputError, match="corrupt"):
         load_model(tmp_path / "model")
+
+
+def test_a_model_uses_the_features_that_it_names(toy, fitted_file, tmp_path):
+    """These two are a small part of today's, and in another order."""
+    with loaded_state(fitted_file, "model", MODEL_VERSION) as (_, state):
+        state["confidence"] |= {
+            "features": ["length", "letters"],
+            "mean": np.array([3.0, 0.5]),
+            "deviation": np.array([2.0, 1.0]),
+            "inputs": [[[0, "letters"], [-1, "length"]], [[0, "letters"]]],
+            "intercept": 0.25,
+            "coefficients": np.array([1.0, -2.0, 0.5]),
+        }
+    state["confidence"]["biases"]["values"] = 0 * state["confidence"]["biases"]["values"]
+    save_state(tmp_path / "model", "model", MODEL_VERSION, state)
+    words = next(timed_utterances(toy.lang, tmp_path / "model", toy.decode("test"))).words()
+    letters = np.log([len(word.text) for word in words]) - 0.5
+    length_before = np.append(0, (np.log([100 * word.duration for word in words[:-1]]) - 3) / 2)
+    logits = 0.25 + letters - 2 * length_before + 0.5 * letters**2
+    assert [word.confidence for word in words] == pytest.approx(1 / (1 + np.exp(-logits)))
+
+
+def test_the_counts_of_words_and_pairs_by_arithmetic():
+    counts = WordCounts.of([spelling_keys(said.split()) for said in ("a b", "a b", "b")])
+    keys = spelling_keys(["a", "b", "c"])
+    found = counts.features(Evidence(np.zeros((3, 0)), np.column_stack([keys, keys])))
+    # There are 4 starts, 2 of "a" and 3 of "b" in a total of 6, each with its smoothing.
+    by_chance = np.array([4 * 2, 2 * 3, 0]) / 6
+    assert found[:, 0].tolist() == [1, 1, 0]
+    assert found[:, 1] == pytest.approx(np.log((np.array([2, 2, 0]) + 0.3) / (by_chance + 0.3)))
+
+
+def test_the_posterior_is_that_of_lattice_to_ctm_conf(shared, librispeech, real_tree, kaldi):
+    path = shared / "formats/lattices/compact.ark"
+    options = ["--decode-mbr=false", "--inv-acoustic-scale=15", "--confidence-digits=4"]
+    ctm = subprocess.check_output(["lattice-to-ctm-conf", *options, f"ark:{path}", "-"], text=True)
+    theirs = [float(line.split()[5]) for line in ctm.splitlines()]
+    lang, model = Lang(librispeech / "data/lang"), replace(real_tree, weights={"lmwt": 15})
+    transitions, ours = read_transition_model(librispeech / "exp/tri3/final.mdl"), []
+    for _, lattice in read_lattices(path):
+        best = Hypothesis.along(lang, transitions, lattice, best_path(lattice, lattice.costs(15)))
+        ours += best.evidence(model).features[:, FEATURES.index("posterior")].tolist()
+    assert np.abs(np.subtract(ours, theirs)).mean() < 0.005 < np.std(theirs)
+
+
+def test_a_lecture_is_judged_in_pieces(toy, tmp_path):
+    """A whole table for these 40,000 words would take 6 GB. "a" is never right."""
+    rng = np.random.default_rng(0)
+    said = rng.choice(toy.words[1:], 40_000).tolist()
+    heard = ["a" if number % 9 == 4 else w for number, w in enumerate(said) if number % 45 != 17]
+    write_lines(tmp_path / "text", [f"u {' '.join(said)}"])
+    verdicts = judge_words(References(tmp_path / "text", Lang(toy.lang)), {"u": heard})
+    assert verdicts.correct.tolist() == [word != "a" for word in heard]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@
 . "$(dirname "$0")/common.sh"
 
 missing=()
-for program in chromium ffmpeg g++ praat sctk shellcheck sox; do
+for program in chromium espeak-ng ffmpeg g++ praat sctk shellcheck sox; do
   command -v "$program" >/dev/null || missing+=("$program")
 done
 if ((${#missing[@]})); then

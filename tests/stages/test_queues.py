@@ -19,7 +19,8 @@ from tests.stages.recipe import (
 )
 from tests.toy import write_lines
 
-# It runs the tasks of an array one after the other, and then says that they were submitted.
+# It runs the tasks of an array one after the other, and then says that they were submitted,
+# in words that both queue.pl and pbs.pl take.
 QSUB = """
 last=1
 while (($# > 1)); do
@@ -29,7 +30,7 @@ done
 for task in $(seq "$last"); do
   env -i PATH=/usr/bin:/bin PYTHONPATH="$PYTHONPATH" {SGE_TASK_ID,PBS_ARRAY_INDEX}="$task" bash "$1"
 done
-echo 'Your job 1 ("mock") has been submitted'
+echo 'Your job 1 ("1[].pbsserver") has been submitted'
 """
 
 

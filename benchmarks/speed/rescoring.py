@@ -16,8 +16,9 @@ from kaldi_dur import Lattice, Rescorer
 ROUNDS = 3
 ALIGNER = "`lattice-align-words`"
 TREE, NET = "`lattice-rescore`, tree", "`lattice-rescore`, net with penalties"
+WORDS = "`lattice-rescore`, with the user's words too"
 # As a share of the time of lattice-align-words.
-PIPE_TARGETS = {TREE: 0.45, NET: 1.0}
+PIPE_TARGETS = {TREE: 0.45, NET: 0.5, WORDS: 0.8}
 
 
 def pipe(system: System) -> Iterator[Result]:
@@ -33,7 +34,8 @@ def pipe(system: System) -> Iterator[Result]:
     else:
         print("Kaldi is not on the path, so there is no time to compare with", file=sys.stderr)
     commands[TREE] = partial(rescore, tree, system.mdl, *tables, "--config", weights)
-    commands[NET] = partial(rescore, system.fitted(), system.mdl, *tables)
+    commands[WORDS] = partial(rescore, system.fitted(), system.mdl, *tables)
+    commands[NET] = partial(commands[WORDS], "--recording-scale=0", "--transcript-scale=0")
 
     # The commands take turns, so that a busy spell of the machine slows them all alike.
     seconds, growth = dict.fromkeys(commands, np.inf), {}

@@ -1,40 +1,31 @@
-"""The gain on top of Kaldi's minimum Bayes risk (MBR) decoding.
+"""The gain when both sides take their minimum Bayes risk (MBR) words, as `ctm --mbr` does.
 
 The baseline's LM weight and word penalty are searched again on dev, under MBR. The rescored
 lattices keep the model's own, so any bias is against them.
 """
 
-import shlex
-import subprocess
 from functools import cache, partial
-from pathlib import Path
 
 from experiment import Experiment, experiments, print_header, print_row, result_cells
 
-from kaldi_dur import WordErrors
+from kaldi_dur import WordErrors, timed_utterances
 from kaldi_dur.kaldi.data.datadir import read_transcripts
 
 
+def mbr_errors(each: Experiment, part: str, model=None, **weights: float) -> WordErrors:
+    timed = timed_utterances(each.lang, model, each.decode(part), mbr=True, **weights)
+    said = {one.key: [word.text for word in one.words(scores=False)] for one in timed}
+    return WordErrors.count(read_transcripts(each.data(part)), said)
+
+
 @cache
-def mbr_errors(each: Experiment, part: str, folder: Path, point: tuple[float, float]) -> WordErrors:
-    lmwt, penalty = point
-    command = (
-        f"gunzip -c {shlex.quote(str(folder))}/lat.*.gz"
-        f" | lattice-scale --inv-acoustic-scale={lmwt} ark:- ark:-"
-        f" | lattice-add-penalty --word-ins-penalty={penalty} ark:- ark:-"
-        " | lattice-prune --beam=6 ark:- ark:- | lattice-mbr-decode ark:- ark,t:-"
-    )
-    done = subprocess.run(
-        ["bash", "-o", "pipefail", "-c", command], capture_output=True, text=True, check=True
-    )
-    rows = map(str.split, done.stdout.splitlines())
-    hypotheses = {key: [each.lang.words[int(word)] for word in words] for key, *words in rows}
-    return WordErrors.count(read_transcripts(each.data(part)), hypotheses)
+def first_pass_errors(each: Experiment, part: str, point: tuple[float, float]) -> WordErrors:
+    return mbr_errors(each, part, lmwt=point[0], word_ins_penalty=point[1])
 
 
 def best_point(each: Experiment) -> tuple[float, float]:
     """Walks downhill from the best point without MBR."""
-    on_dev = partial(mbr_errors, each, "dev", each.decode("dev"))
+    on_dev = partial(first_pass_errors, each, "dev")
     point = (each.dev_model.baseline["lmwt"], each.dev_model.baseline["word_penalty"])
     steps = [(0, 0), (1, 0), (-1, 0), (0, 0.5), (0, -0.5)]
     while True:
@@ -47,7 +38,6 @@ def best_point(each: Experiment) -> tuple[float, float]:
 
 print_header("system", "MBR", "rescored, then MBR", "change")
 for each in experiments():
-    before = mbr_errors(each, "test", each.decode("test"), best_point(each))
-    each.rescored_errors(each.dev_model)
-    after = mbr_errors(each, "test", each.work / "decode_test", (each.dev_model.weights["lmwt"], 0))
+    before = first_pass_errors(each, "test", best_point(each))
+    after = mbr_errors(each, "test", each.dev_model)
     print_row(each.name, f"{before.wer:.2f}", *result_cells(before, after))

@@ -11,4 +11,4 @@ dependencies:
   - cxx-compiler
   - pip
   - pip:
-      - .[audio,report,textgrid]
+      - .[audio,report]

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import rescoring
 import scaling
+import vocabulary
 from measuring import Result, print_table
 from systems import System
 
@@ -27,6 +28,7 @@ FOR_EACH_SYSTEM: dict[str, Part] = {
     "latency": rescoring.latency,
     "threads": rescoring.threads,
     "ctm": rescoring.ctm,
+    "vocabulary": vocabulary.one_lattice,
 }
 FOR_THE_GMM: dict[str, Part] = {
     "stages": scaling.stages,

@@ -68,6 +68,13 @@ class Tally:
         if self.failed:
             log.warning("%d of %d utterances: %s", self.failed, self.total, self.consequence)
 
+    def finish_stream(self, source: PathLike) -> None:
+        """For a table, which may be one job of many, and so may hold only empty lattices."""
+        if not self.done and 0 < self.failed == self._empty:
+            self._warn_of_held()
+        else:
+            self.finish(source)
+
     @property
     def total(self) -> int:
         return self.done + self.failed

@@ -16,7 +16,7 @@ from kaldi_dur.files.output import write_text
 from kaldi_dur.models.model import DurationModel, load_model
 from kaldi_dur.util.arrays import PathLike
 
-RECORD_FILE = "rescored.json"
+RECORD_FILE = kinds.RESCORING_RECORD
 WEIGHTS_FILE = "weights.conf"
 _FORMAT, _VERSION = "kaldi-dur rescored folder", 2
 

@@ -65,7 +65,7 @@ def apply_word_transitions(
             else:
                 tally.succeed(rspecifier, key)
             output.write(key, rescored.serialise(output.binary))
-        tally.finish(rspecifier)
+        tally.finish_stream(rspecifier)
     return tally.done
 
 

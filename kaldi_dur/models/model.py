@@ -177,7 +177,8 @@ def check_frame_shifts(trained: PathLike, ours: Seconds, used: PathLike, theirs:
         raise MismatchError(
             f"{trained} has frames of {ours:g} s, but {used} has frames of {theirs:g} s; run "
             "kaldi-dur fit on those lattices, or train on alignments made with the acoustic model "
-            "that decodes (steps/nnet3/align.sh), or pass --frame-shift if a figure is wrong"
+            "that decodes (steps/nnet3/align.sh), or, if a figure is wrong, pass --frame-shift "
+            "or write the right one to frame_shift beside final.mdl"
         )
 
 

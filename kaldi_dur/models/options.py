@@ -30,7 +30,8 @@ class TrainingOptions:
         right_context: How many it sees to the right.
         previous_durations: How many earlier phones' lengths it sees.
         features: The groups of features that it sees in each phone.
-        phone_classes: A file of classes, `arpabet`, `none` to derive them all, or `auto`.
+        phone_classes: A file of classes, a shipped one such as `arpabet`, a list such as
+            `vowels=a,e,i`, `none` to derive them all, or `auto`.
         min_leaf: The fewest phones in a leaf of the tree.
         criterion: Whether the tree splits on `log` or `linear` duration.
         pronunciations: Whether to learn how often each word is said each way.

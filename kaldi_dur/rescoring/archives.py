@@ -146,5 +146,5 @@ def rescore_table(
             rescored, outcome = rescored_or_copied(applier, utterance)
             outcome.record(tally, rspecifier)
             table.write(utterance.key, rescored.serialise(table.binary))
-        tally.finish(rspecifier)
+        tally.finish_stream(rspecifier)
     return RescoringCounts.of(tally)

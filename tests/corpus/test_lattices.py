@@ -123,3 +123,10 @@ def test_a_job_with_no_utterances_stays_a_job(toy, cli):
     edit(f"{DECODE}/lat.2.gz", lambda data: b"")
     assert "rescored 6 lattices" in cli("rescore", *APPLY, "out").err
     assert gzip.decompress(Path("out/lat.2.gz").read_bytes()) == b""
+
+
+def test_a_table_of_only_empty_lattices_is_copied_with_a_warning(toy, cli):
+    Path("empty.ark").write_text("u \n\n")
+    result = cli("lattice-rescore", LANG, "final.dur", toy.mdl, "ark:empty.ark", "ark,t:-")
+    assert result.out.split() == ["u"]
+    assert "the lattice is empty" in result.err

@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--phone-classes",
         metavar="FILE",
-        help="a file of classes, 'arpabet', 'none' to derive them all, or 'auto' (the default)",
+        help="a file of classes, 'arpabet', 'vowels=a,e,i', 'none', or 'auto' (the default)",
     )
     parser.add_argument(
         "--criterion",

@@ -47,7 +47,7 @@ def adapt(
     folder, model, speakers = as_lang(lang), as_model(model), read_utt2spk(utt2spk)
     best_lmwt = model.baseline.get("lmwt", DEFAULT_LMWT) if lmwt is None else lmwt
     if is_decode_dir(source):
-        system = decode_system(folder, source, mdl, frame_shift)
+        system = decode_system(folder, source, mdl, frame_shift, utt2spk)
 
         def sequences() -> Iterator[tuple[str, PhoneSequence]]:
             paths = best_paths_of_decode_dir(source, folder, system.transitions, best_lmwt)
@@ -56,7 +56,7 @@ def adapt(
 
         corpus = Corpus.of(source, sequences(), system.frame_shift)
     else:
-        corpus = read_corpus(folder, source, mdl, frame_shift)
+        corpus = read_corpus(folder, source, mdl, frame_shift, data_dir=utt2spk)
     model.check(folder, corpus.frame_shift, source)
     if unlisted := [key for key in corpus.keys if key not in speakers]:
         if len(unlisted) == len(corpus):

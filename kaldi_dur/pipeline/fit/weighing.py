@@ -122,7 +122,7 @@ class HeldOut:
         is_kept = np.array([key in keys for key in candidates.keys])
         sizes = np.diff(graphs.offsets)
         arcs, marks = np.repeat(is_kept, sizes), []
-        for row in np.flatnonzero(is_kept):
+        for row in np.flatnonzero(is_kept).tolist():
             own = slice(*graphs.offsets[row : row + 2])
             shape = Graphs(graphs.src[own], graphs.dst[own], offsets_of([sizes[row]]))
             labels = references.labels_of(candidates.word_rows[own])

@@ -6,7 +6,7 @@ import logging
 import shlex
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from kaldi_dur.corpus.segmented import holds_lattices
@@ -70,8 +70,8 @@ def read_speech(
 ) -> SpeechSource:
     """With `spelled`, the words' spellings are needed. `others` go to `timed_utterances`.
 
-    `utt2spk` only names the speakers. A personal model would expect each speaker's own habits,
-    which are what a profile is to show.
+    Lengths are expected by the general model. A personal one would expect each speaker's own
+    habits, which are what a profile is to show.
     """
     model = None if model is None else as_model(model)
     lang = lang_or_phone_list(lang, source, model)
@@ -79,8 +79,8 @@ def read_speech(
     # Position marks show where words lie, with no need to load a lexicon.
     needs_lexicon = is_recognised and not lang.word_positions and bool(lang.pronunciations)
     unit = "word" if spelled or text is not None or needs_lexicon else "phone"
-    others |= {"unit": unit, "text": text, "options": options}
-    timed = list(timed_utterances(lang, model, source, **others))
+    others |= {"unit": unit, "text": text, "utt2spk": utt2spk, "options": options}
+    timed = [replace(each, model=model) for each in timed_utterances(lang, model, source, **others)]
     if not timed:
         raise InputError(f"{source}: no utterances")
     found = {each.key: each.segmentation for each in timed}

@@ -178,10 +178,12 @@ def speech_measures(
     """
     model = None if model is None else as_model(model)
     lang = lang_or_phone_list(lang, source, model)
-    system = decode_system(lang, source, mdl, frame_shift) if holds_lattices(source, job) else None
+    data_dir, system = utt2spk or text, None
+    if holds_lattices(source, job):
+        system = decode_system(lang, source, mdl, frame_shift, data_dir)
     if system is not None and text is not None:
         raise InputError(f"{source}: lattices hold their own words; leave out {text}")
-    alignments = Alignments(lang, source, mdl, frame_shift, job)
+    alignments = Alignments(lang, source, mdl, frame_shift, job, data_dir)
     aligned = alignments.phones() if text is None else alignments.words(text)
     spoken: dict[str, _Spoken | None] = {}
     rates: dict[str, SpeakingRate] = {}

@@ -7,6 +7,7 @@ from statistics import geometric_mean, stdev
 import numpy as np
 import pytest
 
+from kaldi_dur import adapt
 from kaldi_dur.profile.tables import timing_profile
 from tests.profile.speaking import VOWELS, table, write_speech, write_textgrid
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
@@ -236,3 +237,19 @@ def test_word_costs_choose_the_path(tmp_path, tree_file, cli, command, has_model
     command = (*command, *VOWELS, toy.lang, tree_file if has_model else "-", toy.decode("said"))
     assert table(cli(*command))[0]["syllables"] == 1
     assert table(cli(*command, "--word-costs", tmp_path / "costs"))[0]["syllables"] == 2
+
+
+@pytest.mark.parametrize("command", [("profile",), ("speaking-rate", "--measures")])
+@pytest.mark.parametrize("form", ["exp/ali", "exp/tri/decode_said"])
+def test_the_data_folders_frame_shift_is_used(said, tmp_path, cli, command, form):
+    write_lines(tmp_path / "utt2spk", (f"{key} {key[:3]}" for key in SAID))
+    write_lines(tmp_path / "frame_shift", [0.02])
+    rows = table(cli(*command, "--utt2spk", tmp_path / "utt2spk", said.lang, "-", said.root / form))
+    assert rows[0]["pause_seconds"] == 3.2
+
+
+def test_a_personal_model_hides_no_habit(toy, trained):
+    options = {"by": "speaker", "utt2spk": toy.utt2spk("train")}
+    personal = adapt(toy.lang, trained(), toy.ali, toy.utt2spk("train"))
+    rates = [row["rate"] for row in profile(toy, toy.ali, personal, **options)]
+    assert rates[-1] / rates[0] == pytest.approx(1.25 / 0.8, rel=0.05)

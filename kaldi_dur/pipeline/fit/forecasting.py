@@ -53,12 +53,29 @@ class Outcomes(NamedTuple):
         """Of `change`. One speaker's utterances gain or lose together, so they count as one. A few
         speakers can agree by luck, so it is never less than that of independent utterances."""
         residuals = self.after - self.before * (1 + self.change)
-        by_group = np.bincount(np.unique(self.groups, return_inverse=True)[1], residuals)
-        variances = [
-            float(units @ units) * len(units) / max(len(units) - 1, 1)
-            for units in (residuals, by_group)
-        ]
+        variances = []
+        for unit in (np.arange(len(residuals)), self._group_numbers):
+            # A unit with most of the errors pulls `change` to itself, and hides its own residual.
+            hidden = np.maximum(self._shares(unit), 1 / (unit.max() + 1))
+            variances.append(np.bincount(unit, residuals) ** 2 @ (1 / (1 - hidden).clip(0.01)))
         return float(np.sqrt(max(*variances, 1.0)) / max(self.before.sum(), 1))
+
+    @property
+    def _group_numbers(self) -> AnyArray:
+        return np.unique(self.groups, return_inverse=True)[1]
+
+    def _shares(self, unit: AnyArray) -> AnyArray:
+        shares: AnyArray = np.bincount(unit, self.before) / max(self.before.sum(), 1)
+        return shares
+
+    def _range(self, deviation: float) -> tuple[float, float]:
+        from scipy.stats import t
+
+        shares = self._shares(self._group_numbers)
+        # Many small groups beside one lecture are worth few degrees of freedom.
+        count = min(len(shares), 2 / max(shares @ shares, 1e-9))
+        reach = float(t.ppf(0.975, max(count - 1, 1))) * deviation
+        return max(100 * (self.change - reach), -100.0), 100 * (self.change + reach)
 
     @property
     def evidence(self) -> float:
@@ -66,21 +83,13 @@ class Outcomes(NamedTuple):
 
     def interval(self, error_floor: float = 0.0) -> tuple[float, float]:
         """In percent, for the next set. That is a sample too, which doubles the variance."""
-        from scipy.stats import t
-
-        degrees = max(len(np.unique(self.groups)) - 1, 1)
-        reach = float(t.ppf(0.975, degrees) * np.sqrt(2)) * max(self.standard_error, error_floor)
-        return max(100 * (self.change - reach), -100.0), 100 * (self.change + reach)
+        return self._range(2**0.5 * max(self.standard_error, error_floor))
 
     def group_interval(self) -> tuple[float, float]:
         """In percent, for one new speaker who says about as much as each of these."""
-        from scipy.stats import t
-
-        group = np.unique(self.groups, return_inverse=True)[1]
-        count = int(group.max()) + 1
-        # One speaker varies `count` times as much as their mean, which is itself uncertain.
-        reach = float(t.ppf(0.975, max(count - 1, 1)) * np.sqrt(count + 1)) * self.standard_error
-        return max(100 * (self.change - reach), -100.0), 100 * (self.change + reach)
+        # One speaker's variance is `count` times that of their mean, which is itself uncertain.
+        count = len(np.unique(self.groups))
+        return self._range((count + 1) ** 0.5 * self.standard_error)
 
 
 class Weighing(NamedTuple):

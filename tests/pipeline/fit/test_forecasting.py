@@ -50,6 +50,20 @@ def test_a_gain_is_not_called_likely_if_the_interval_spans_zero(share):
     assert Forecast.from_state(forecast.state()) == forecast
 
 
+def test_the_interval_is_not_too_narrow_where_one_lecture_has_most_of_the_errors():
+    rng, covered = np.random.default_rng(0), []
+
+    def lecture_and_clips():
+        clips, lecture = simulated(rng, 60, 1, -0.05, 0.05), simulated(rng, 1, 500, -0.05, 0.05)
+        before, after = (np.append(clips[n], lecture[n].sum()) for n in (0, 1))
+        return Outcomes(before, after, np.arange(61))
+
+    for _ in range(200):
+        low, high = lecture_and_clips().interval()
+        covered.append(low <= 100 * lecture_and_clips().change <= high)
+    assert np.mean(covered) >= 0.85
+
+
 def test_the_standard_error_is_that_of_repeated_draws():
     rng = np.random.default_rng(1)
     draws = [simulated(rng, 30, 30, -0.05, 0.08) for _ in range(300)]

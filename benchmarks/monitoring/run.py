@@ -25,9 +25,9 @@ from kaldi_dur.lattice.search import DEFAULT_LMWT, prune
 from kaldi_dur.models.first_pass import FirstPassSummary
 from kaldi_dur.models.phones.phone_set import PhoneSet
 
-DRAWS = 200
-LONG_DRAWS = 10
-FAULTY_LATTICES = 200
+DRAWS = 100
+LONG_DRAWS = 5
+FAULTY_LATTICES = 150
 
 
 def scaled(factor):
@@ -119,7 +119,7 @@ class Bench:
         for name, (spoil, kind, scale) in FAULTS.items():
             pool = self.measure((spoil(lattice), who) for lattice, who in chosen)
             for size in (1, 5, 20):
-                for _ in range(DRAWS // 2):
+                for _ in range(DRAWS):
                     found = {f.kind: f for f in self.warned(summary, self.draw(pool, size))}
                     is_named = set(found) == {kind}
                     yield (name, size), is_named, is_named and scale in (None, found[kind].ratio)

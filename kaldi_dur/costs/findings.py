@@ -27,8 +27,12 @@ _LEAST_COST_CHANGE = 0.35
 _LEAST_DURATION_RATIO = 1.3
 _FEWEST_UTTERANCES = 3
 _LEAST_WIDENING = 1.5
+_LEAST_RIVALS_RATIO = 1.5
+_LEAST_BEAM = 0.5
 # No change of speech moves the acoustic cost of a frame by such a factor.
 _SURELY_SCALE = 4.0
+# That holds only for a cost that is well away from 0, with at most this relative error.
+_STEADY_COST = 0.25
 _SHALLOW_BY_CHANCE = 1e-5
 # Some speakers are far easier than the average one.
 _LEAST_SHALLOW_SHARE = 0.3
@@ -77,7 +81,8 @@ def acoustic_finding(
     margin = max(_STANDARD_ERRORS * error, _LEAST_COST_CHANGE)
 
     def explains_level(scale: float) -> bool:
-        return abs(level / scale - 1) <= margin
+        is_far_below = error < _STEADY_COST and level / scale < 1 / _SURELY_SCALE
+        return abs(level / scale - 1) <= margin and not is_far_below
 
     lmwt = pruning_lmwt(seen)
     by_pruning = lmwt / learned.pruning_lmwt if lmwt and learned.pruning_lmwt else None
@@ -128,18 +133,23 @@ def _roundest(estimate: float, precision: float, decoder_lmwt: float | None) -> 
 
 
 def depth_finding(learned: FirstPassSummary, seen: Measurements) -> Finding | None:
-    beam = decoder_beam(seen)
+    """Both the beam and the arcs must differ. Hard speech adds arcs within the same beam, and a
+    step that splits states, such as lattice-align-words, seems to widen the beam."""
+    beam, depth = decoder_beam(seen), median(m.depth for m in seen)
+    rivals, usual_rivals = depth - 1, learned.depth - 1
     by_chance = max(learned.shallow_share, _LEAST_SHALLOW_SHARE) ** _utterances(learned, seen)
-    if beam < SHALLOW * learned.beam and by_chance < _SHALLOW_BY_CHANCE:
+    is_narrower = beam < SHALLOW * learned.beam and learned.beam > _LEAST_BEAM
+    has_fewer = _LEAST_RIVALS_RATIO * rivals <= usual_rivals
+    has_more = rivals >= _LEAST_RIVALS_RATIO * usual_rivals
+    if is_narrower and has_fewer and by_chance < _SHALLOW_BY_CHANCE:
         verdict = "shallower"
         harm = "Confidences will be too high, and the gain smaller; decode with that lattice beam "
         harm += "and do not prune"
-    elif _is_wider(learned, [m for m in seen if not m.is_rescored]):
+    elif has_more and _is_wider(learned, [m for m in seen if not m.is_rescored]):
         verdict = "deeper"
         harm = "Confidences may be off; prune to that beam, use the same language model"
     else:
         return None
-    depth = median(m.depth for m in seen)
     return Finding(
         "depth",
         f"the lattices are {verdict} than those that the model learned from: a beam of {beam:.1f} "
@@ -150,7 +160,7 @@ def depth_finding(learned: FirstPassSummary, seen: Measurements) -> Finding | No
 
 
 def _is_wider(learned: FirstPassSummary, seen: Measurements) -> bool:
-    wide = sum(m.beam > max(_LEAST_WIDENING * learned.beam, 1.0) for m in seen)
+    wide = sum(m.beam > max(_LEAST_WIDENING * learned.beam, _LEAST_BEAM) for m in seen)
     return wide >= max(3, len(seen) / 2)
 
 

@@ -91,7 +91,7 @@ def word_penalties(
     weights = weights or default_weights(model)
     if not has_word_costs(model, weights):
         return []
-    vocabulary = getattr(model, "vocabulary", None)
+    vocabulary = model.vocabulary
     if lang is not None:
         lang = as_lang(lang)
         lang.check_phones(model.phones.names, model.source)

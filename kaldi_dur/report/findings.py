@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from kaldi_dur.corpus.aligned import Corpus, read_corpus
 from kaldi_dur.corpus.filters import WordFilter
@@ -141,6 +141,7 @@ def examine(
     scored = set(candidates.keys)
     entries = [entry for entry in _entries(applier, decode_dir) if entry.key in scored]
     first_pass = Candidates.of(entries, references, decode_dir)
+    applier.monitor.warn()
     unlike = applier.monitor.findings()
     check_against_recipe(first_pass, decode_dir)
     tuned = "lmwt" in given or bool(model.weights)
@@ -171,16 +172,18 @@ def examine(
         paths = best_paths_of_decode_dir(decode_dir, lang, system.transitions, unscaled)
         sequences = ((key, path.whole_phones) for key, path in paths)
         corpus = Corpus.of(decode_dir, sequences, system.frame_shift)
+    # The lattices have been checked, and one warning is enough.
+    checked = replace(model, first_pass=None)
     # Against their own adapted models, all speakers would be near 1.
     found = speaking_rates(
-        lang, model, decode_dir, lmwt=lmwt, mdl=mdl, frame_shift=frame_shift, options=options
+        lang, checked, decode_dir, lmwt=lmwt, mdl=mdl, frame_shift=frame_shift, options=options
     )
     rates = {key: found[key] for key in candidates.keys if found[key].actual}
     confidences = None
     if model.confidence:
         timed = timed_utterances(
             lang,
-            model,
+            checked,
             decode_dir,
             mdl=mdl,
             frame_shift=frame_shift,

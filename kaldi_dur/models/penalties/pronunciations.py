@@ -2,8 +2,8 @@
 
 A lexicon without probabilities lets a rare pronunciation fit any stretch of speech for free, and
 its timing then competes with the usual one's. Words are known by their phones, since a lattice's
-labels do not lie on word boundaries; a pronunciation that several words share counts as that of
-the most frequent.
+labels do not lie on word boundaries. A pronunciation that several words share costs the least that
+it does in any of them, so that a word never pays for being another word's rare variant.
 """
 
 from __future__ import annotations
@@ -40,15 +40,20 @@ def _followers(flags: Ints) -> Ints:
     return np.where(flags & int(PhoneFlag.SCORED), speech, PAUSE).astype(np.int32)
 
 
-def _word_costs(counts: Doubles, pause_rate: float) -> Doubles:
+def _variant_costs(counts: Doubles) -> Doubles:
     """`counts` has a row for each pronunciation of one word, and a column for each follower."""
     overall = counts.sum(axis=1, keepdims=True) + 1
     smoothed = counts + _CONTEXT_PRIOR * overall / overall.sum()
+    # The usual pronunciation is free, so that a word pays nothing for having several.
+    return -np.log(smoothed / smoothed.max(axis=0))
+
+
+def _pause_costs(counts: Doubles, pause_rate: float) -> Doubles:
+    """For each follower, from the same table."""
     pauses = (counts[:, PAUSE].sum() + _PAUSE_PRIOR * pause_rate) / (counts.sum() + _PAUSE_PRIOR)
     odds = np.full(len(_FOLLOWERS), (1 - pauses) / (1 - pause_rate))
     odds[PAUSE] = pauses / pause_rate
-    # The usual pronunciation is free, so that a word pays nothing for having several.
-    return -np.log(smoothed / smoothed.max(axis=0)) - _PAUSE_SHARE * np.log(odds)
+    return -_PAUSE_SHARE * np.log(odds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,16 +73,26 @@ class Pronunciations:
             seen.update(zip(keys.tolist(), followers.tolist(), strict=True))
         pauses = sum(count for (_, follower), count in seen.items() if follower == PAUSE)
         pause_rate = (pauses + 1) / (seen.total() + 2)
-        heard = {key for key, _ in seen}
+        said = {key for key, _ in seen}
 
         lexicon = [sorted(set(variants)) for variants in lang.pronunciations.values()]
         flat = iter(sequence_keys(Ragged.from_rows(v for word in lexicon for v in word)).tolist())
-        groups = [[next(flat) for _ in word] for word in lexicon]
-        groups = [[key] for key in sorted(heard)] + [g for g in groups if heard.intersection(g)]
+        words_keys = [[next(flat) for _ in word] for word in lexicon]
+        unlisted = said.difference(*words_keys)
+        groups = [[key] for key in sorted(unlisted)] + [
+            g for g in words_keys if said.intersection(g)
+        ]
+        # A word that was never said has no rare pronunciation.
+        free = {key for group in words_keys if said.isdisjoint(group) for key in group}
         tables = [np.array([[seen[k, f] for f in _FOLLOWERS] for k in g], float) for g in groups]
-        by_key: dict[int, Doubles] = {}
+        variant: dict[int, Doubles] = {}
+        pause: dict[int, Doubles] = {}
+        # Of words that share a pronunciation, the most frequent tells how often a pause follows.
         for group, counts in sorted(zip(groups, tables, strict=True), key=lambda p: p[1].sum()):
-            by_key.update(zip(group, _word_costs(counts, pause_rate), strict=True))
+            pause.update(dict.fromkeys(group, _pause_costs(counts, pause_rate)))
+            for key, costs in zip(group, _variant_costs(counts), strict=True):
+                variant[key] = np.minimum(costs, 0.0 if key in free else variant.get(key, costs))
+        by_key = {key: variant[key] + pause[key] for key in pause}
         keys = mixed(np.array(list(by_key), np.int64)[:, None], np.array(_FOLLOWERS))
         return cls(phones.flags, KeyedValues.of(keys.ravel(), np.ravel(list(by_key.values()))))
 

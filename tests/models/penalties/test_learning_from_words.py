@@ -65,6 +65,20 @@ def test_a_rare_pronunciation_costs_its_log_odds(trained, tmp_path):
     assert costs[1] - costs[0] == pytest.approx(np.log((79 + 4) / (19 + 1)), abs=1e-5)
 
 
+@pytest.mark.parametrize("is_said", [False, True])
+def test_a_word_does_not_pay_for_being_another_words_rare_variant(trained, tmp_path, is_said):
+    toy = Toy(tmp_path).write_system()
+    usual, shared = toy.pronounce("ka"), toy.pronounce("ki")
+    entries = [[2, 2, *usual], [2, 2, *shared], [3, 3, *shared]]
+    write_lines(toy.lang / "phones/align_lexicon.int", [" ".join(map(str, e)) for e in entries])
+    phones = Ragged.from_rows([[*usual, 1]] * 99 + [[*shared, 1]] * is_said)
+    frames = Ragged(phones.offsets, np.full(len(phones.values), 5, np.int32))
+    corpus = Corpus("counts", [f"u{n}" for n in range(len(phones))], phones, frames, 0.01)
+    part = Pronunciations.fit(Lang(toy.lang), corpus, trained().phones)
+    costs = part.word_costs(words_of(toy, [(phone, 5) for phone in (*usual, 1, *shared, 1)]))
+    assert costs[1] == pytest.approx(costs[0], abs=1e-5)
+
+
 def write_biased_decode(toy, part, count):
     """The recogniser always prefers `mis` to `mas`, with timing that gives nothing away."""
     lattices, text = [], []

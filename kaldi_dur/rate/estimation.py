@@ -164,7 +164,7 @@ def speaking_rates(
     if holds_lattices(source, job):
         system = decode_system(lang, source, mdl, frame_shift, utt2spk)
         return {key: rate for key, rate, _ in estimator.of_lattices(system, lmwt)}
-    alignments = Alignments(lang, source, mdl, frame_shift, job)
+    alignments = Alignments(lang, source, mdl, frame_shift, job, utt2spk)
     return {key: rate for key, rate, _ in estimator.of_alignments(alignments.phones())}
 
 

@@ -73,7 +73,7 @@ class Outcomes(NamedTuple):
 
         shares = self._shares(self._group_numbers)
         # Many small groups beside one lecture are worth few degrees of freedom.
-        count = min(len(shares), 2 / max(shares @ shares, 1e-9))
+        count = min(len(shares), 2 / max(float(shares @ shares), 1e-9))
         reach = float(t.ppf(0.975, max(count - 1, 1))) * deviation
         return max(100 * (self.change - reach), -100.0), 100 * (self.change + reach)
 

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Word confidences on LibriSpeech test, scored by NIST's sclite: those of kaldi-dur fit, and
-# Kaldi's, both learned on dev alone. Needs sctk, $KALDI_ROOT and Kaldi's programs.
+# Kaldi's, both learned on dev alone. It also counts the minimum Bayes risk words that differ from
+# those of lattice-mbr-decode. Needs sctk, $KALDI_ROOT and Kaldi's programs.
 set -euo pipefail
 
 if (($# != 2)); then
@@ -36,10 +37,18 @@ for system in tri3 chain; do
   [ -f $system.dur ] ||
     kaldi-dur fit --utt2spk "$corpus/data/dev/utt2spk" \
       "$lang" "$corpus/exp/$system/decode_dev" "$corpus/data/dev/text" $system.dur >&2
-  kaldi-dur ctm --standard "$lang" $system.dur "$corpus/exp/$system/decode_test" >$system.ctm
+  decode=$corpus/exp/$system/decode_test
+  kaldi-dur ctm --standard "$lang" $system.dur "$decode" >$system.ctm
+  kaldi-dur ctm --standard --mbr "$lang" $system.dur "$decode" >$system.mbr.ctm
   # Kaldi rounds to two digits, and sclite punishes a wrong word at 1.00 out of all proportion.
   awk '{ $6 = $6 > 0.999 ? 0.999 : $6 < 0.001 ? 0.001 : $6; print }' $system/ctm >$system/ctm_raw
   row $system lattice-to-ctm-conf $system/ctm_raw
   row $system steps/conf $system/ctm_calibrated
   row $system kaldi-dur $system.ctm
+  row $system 'kaldi-dur --mbr' $system.mbr.ctm
+done
+
+for system in tri3 chain; do
+  echo "$system, --mbr against lattice-mbr-decode:" \
+    "$("$here/local/mbr_agreement.sh" "$lang" "$corpus/exp/$system/decode_test" "${lmwt[$system]}")"
 done

@@ -17,17 +17,17 @@ timed=$local/timed.sh vosk=(python3 "$local/run_vosk.py") transcribe=(kaldi-dur 
 [ -d audio/test ] || python3 "$local/make_recordings.py" "$corpus" audio
 
 echo "# Time against errors, on the first clips of each dev speaker"
-[ -f final.dur ] || kaldi-dur fit --cer "$model" audio/dev final.dur >forecast
 "$timed" sample/vosk "${vosk[@]}" "$model" audio/sample
 rows=("Vosk=sample/vosk")
 for search in 8:1500 10:3000 12:5000; do
   beams=(--beam "${search%:*}" --max-active "${search#*:}") name=sample/beam${search%:*}
-  "$timed" "$name" "${transcribe[@]}" "${beams[@]}" "$model" final.dur audio/sample
+  "$timed" "$name" "${transcribe[@]}" "${beams[@]}" "$model" - audio/sample
   rows+=("${beams[*]}=$name")
 done
 python3 "$local/table.py" audio/sample "${rows[@]}"
 
 echo "# Test"
+[ -f final.dur ] || kaldi-dur fit --cer "$model" audio/dev final.dur >forecast
 cat forecast
 [ -d tuned-model ] || kaldi-dur export --tuning-only "$model" final.dur tuned-model
 [ -d exported-model ] || kaldi-dur export "$model" final.dur exported-model

@@ -48,11 +48,12 @@ def main() -> None:
     said = {key: characters((args.dev_audio / f"{key}.txt").read_text()) for key in dev}
 
     @cache
-    def errors(weights: tuple[float, float]) -> int:
+    def errors(weights: tuple[float, ...]) -> int:
         heard = {key: characters(words(lang, own, *weights)) for key, own in dev.items()}
         return sum(kaldialign.edit_distance(said[key], heard[key])["total"] for key in dev)
 
-    best, last = START, None
+    best: tuple[float, ...] = START
+    last = None
     while best != last:
         around = ([x, x - step, x + step] for x, step in zip(best, STEPS, strict=True))
         best, last = min(product(*around), key=errors), best

@@ -15,7 +15,7 @@ from typing import Any
 
 from kaldi_dur.files.output import write_text
 from kaldi_dur.files.own_files import write_own
-from kaldi_dur.kaldi.io.streams import files_read_by
+from kaldi_dur.kaldi.io.shell import files_read_by
 from kaldi_dur.recogniser.features import linked, read_scripts, write_table
 from kaldi_dur.recogniser.listing import Passage
 from kaldi_dur.recogniser.programs import Programs

@@ -186,3 +186,5 @@ def _fit(args: argparse.Namespace, lang: Lang, decode_dir: PathLike, text: PathL
     if model is not None:
         model.save(args.model)
         print(model.forecast)
+        if lang.vosk and model.graph_costs:
+            print(model.graph_costs)

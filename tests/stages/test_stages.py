@@ -66,6 +66,8 @@ def test_the_whole_job_through_cmd_equals_the_plain_commands(root, cli):
 
 
 def test_the_short_form_through_cmd_equals_fit(root, cli):
+    # fit declines the usual dev set as too small.
+    Toy(root).write(train=100, held_out=40)
     more = ["--type", "tree", "--alignments", "exp/ali", "--untranscribed", TEST[1]]
     more += ["--also", "exp/tri/decode_train", "data/train/text"]
     options = ("--cmd", RUNNER, "--fit-opts", "--folds 2", "--ctm", "false")
@@ -179,7 +181,9 @@ def test_rates_of_alignments_with_a_windows_utt2spk(root, cli):
 
 
 def test_a_job_that_holds_only_an_empty_lattice_is_a_warning(root):
-    for _, decode in (DEV, TEST):
+    for data, decode in (DEV, TEST):
+        with open(root / data / "utt2spk", "a") as speakers:
+            speakers.write("hollow nobody\n")
         (root / decode / "lat.3.gz").write_bytes(gzip.compress(b"hollow \n\n"))
         write_lines(root / decode / "num_jobs", [3])
     options = ("--type=triphone", "--fit-opts=--folds=2")
@@ -187,7 +191,7 @@ def test_a_job_that_holds_only_an_empty_lattice_is_a_warning(root):
     assert "warning: exp/tri/decode_test/lat.3.gz: utterance hollow: the lattice is empty" in log
     out = root / "exp/dur/decode_test"
     assert lattices(out)["lat.3.gz"].startswith(b"hollow ")
-    assert len(table((out / "utt2rate").read_text())) == 20 and (out / "ctm").read_text()
+    assert len(table((out / "utt2rate").read_text())) == 21 and (out / "ctm").read_text()
 
 
 def test_the_options_of_rescoring_are_passed_on(root, cli):

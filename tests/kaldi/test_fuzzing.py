@@ -23,6 +23,7 @@ from kaldi_dur.cli.main import main
 from kaldi_dur.corpus.aligned import read_corpus
 from kaldi_dur.corpus.paths import Path as BestPath
 from kaldi_dur.corpus.references import References
+from kaldi_dur.costs.applied import CostApplier
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.ctm.timing import timed_words
 from kaldi_dur.errors import InputError, KaldiDurError
@@ -40,7 +41,7 @@ from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from kaldi_dur.lattice.search import best_path
 from kaldi_dur.models.model import load_model
-from kaldi_dur.rescoring.archives import ArchiveRescorer
+from kaldi_dur.rescoring.archives import rescored_or_copied
 from tests.corpus.foreign import binary_model, ctm_lines, textgrid
 from tests.kaldi.reading import read_phone_sequences
 from tests.toy import Toy, write_lines
@@ -139,9 +140,9 @@ def toy(tmp_path_factory):
 
 def use(toy, model, lattices):
     """What passes the reader must also survive the code that trusts it."""
-    rescorer = ArchiveRescorer.build(toy.folder, model, toy.system)
-    for key, lattice in lattices:
-        rescored, _ = rescorer(key, lattice)
+    applier = CostApplier(toy.folder, model, toy.system)
+    for utterance in applier.receive_job(lattices, True):
+        rescored, _ = rescored_or_copied(applier, utterance)
         assert np.isfinite(rescored.graph_cost).all()
         rescored.serialise()
         arcs = best_path(rescored, rescored.costs(10))

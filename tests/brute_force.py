@@ -3,6 +3,7 @@
 import numpy as np
 
 from kaldi_dur.lattice.contexts import PhoneContexts
+from kaldi_dur.models.terms import phone_values, word_values
 from tests.toy import lattice_text
 
 
@@ -66,6 +67,15 @@ def contexts_of(segments, spec, names, vowels, silences):
         if phone not in silences
     ]
     return PhoneContexts(spec, np.array(rows, np.int32).reshape(-1, spec.num_columns))
+
+
+def phone_costs(part, contexts):
+    """What a part of a model charges each phone in context, outside any lattice."""
+    return sum(phone_values(term, contexts) for term in part.terms(contexts.spec).phones)
+
+
+def word_costs(part, words):
+    return sum(word_values(term, words) for term in part.terms(part.spec).words)
 
 
 def random_lattice(toy, rng, key="random"):

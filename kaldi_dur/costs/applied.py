@@ -118,7 +118,12 @@ class CostApplier:
     def expect_first_pass(self) -> None:
         """For a caller whose whole job is to add the costs, and who must hear if none are."""
         self.once.warns = True
-        if not (self._is_active or self.intake.changes_lattices):
+        if self._is_active or self.intake.changes_lattices:
+            return
+        model = self.models.general
+        if model.forecast and not model.forecast.strength:
+            log.warning("%s: fit found no gain for it, so no cost changes", model.source)
+        else:
             log.warning(
                 "every weight but the LM weight is 0, so no cost changes; to get a model's usual "
                 "weights, give none, or start from default_weights(model)"

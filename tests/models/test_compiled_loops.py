@@ -14,6 +14,7 @@ from kaldi_dur.models.neural.model import NeuralModel
 from kaldi_dur.models.penalties.keyed import KeyedValues, mixed, sequence_keys
 from kaldi_dur.models.penalties.model import FIELDS, TEMPLATES, LearnedPenalties, PenaltyFeatures
 from kaldi_dur.util.arrays import Ragged
+from tests.brute_force import phone_costs
 
 WIDE = ContextSpec(3, 2, 3)
 
@@ -110,4 +111,4 @@ def test_penalties_are_the_sums_of_their_templates():
     known = {key: rng.integers(1, 9) for key in np.unique(expected[::3]).tolist()}
     table = KeyedValues.of(np.array(list(known)), np.array(list(known.values()), float))
     sums = [sum(known.get(key, 0) for key in row) for row in expected.tolist()]
-    assert LearnedPenalties(features, table, table).phone_costs(contexts).tolist() == sums
+    assert phone_costs(LearnedPenalties(features, table, table), contexts).tolist() == sums

@@ -22,6 +22,7 @@ from kaldi_dur.pipeline.listing import EDGE, phone_penalties, word_penalties
 from kaldi_dur.pipeline.training import train
 from kaldi_dur.pipeline.vocabulary import find_vocabulary
 from kaldi_dur.util.arrays import Ragged
+from tests.brute_force import phone_costs, word_costs
 from tests.toy import Toy
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -80,7 +81,7 @@ def test_the_rows_that_match_a_phone_add_up_to_what_rescoring_charges_it(tmp_pat
             sum(row.cost for row in rows if matches(row, phones, place, frames))
             for place, (_, frames) in enumerate(segments, 2)
         ]
-        assert listed == pytest.approx(0.5 * part.phone_costs(each), abs=1e-5)
+        assert listed == pytest.approx(0.5 * phone_costs(part, each), abs=1e-5)
 
 
 def test_words_are_listed_by_weighted_cost(toy, trained, cli, tmp_path):
@@ -109,7 +110,7 @@ def test_a_words_costs_are_those_that_rescoring_charges_it(toy, trained):
 
     def charged(follower):
         segments = [(phone, 5) for phone in (*toy.pronounce("mas"), toy.phones[follower])]
-        return 2 * part.word_costs(contexts(model, segments, ContextSpec(words=True))[1])[0] - 3
+        return 2 * word_costs(part, contexts(model, segments, ContextSpec(words=True))[1])[0] - 3
 
     assert row.before_pause == pytest.approx(charged("SIL"))
     assert row.cost == pytest.approx((charged("a_S") + charged("k_B")) / 2)

@@ -14,8 +14,8 @@ from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.contexts import ContextSpec, PhoneContexts, WordContexts
 from kaldi_dur.models.penalties.keyed import KeyedValues, mixed, sequence_keys
 from kaldi_dur.models.phones.phone_set import PhoneSet
-from kaldi_dur.models.terms import Term, Terms, phone_values, word_values
-from kaldi_dur.util.arrays import Doubles, Ints, Offsets
+from kaldi_dur.models.terms import Term, Terms
+from kaldi_dur.util.arrays import Ints, Offsets
 from kaldi_dur.util.lazy import lazy
 
 # A feature is a set of fields: phones by offset, the same without stress and word position, and
@@ -104,13 +104,6 @@ class LearnedPenalties:
     def terms(self, spec: ContextSpec) -> Terms:
         words = [self.word_penalties.word_term()] if self.features.with_words else []
         return Terms([self._phone_term(spec)], words)
-
-    def phone_costs(self, contexts: PhoneContexts) -> Doubles:
-        """For each phone, the sum of the penalties of its `phone_keys`."""
-        return phone_values(self._phone_term(contexts.spec), contexts)
-
-    def word_costs(self, words: WordContexts) -> Doubles:
-        return word_values(self.word_penalties.word_term(), words)
 
     def state(self) -> State:
         return {

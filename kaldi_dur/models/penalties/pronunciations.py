@@ -16,11 +16,11 @@ import numpy as np
 from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.files.storage import State
 from kaldi_dur.kaldi.lang.folder import Lang
-from kaldi_dur.lattice.contexts import ContextSpec, PhoneFlag, WordContexts
+from kaldi_dur.lattice.contexts import ContextSpec, PhoneFlag
 from kaldi_dur.models.penalties.keyed import KeyedValues, mixed, sequence_keys
 from kaldi_dur.models.phones.examples import utterance_contexts
 from kaldi_dur.models.phones.phone_set import PhoneSet
-from kaldi_dur.models.terms import Term, Terms, word_values
+from kaldi_dur.models.terms import Term, Terms
 from kaldi_dur.util.arrays import Doubles, Ints, Ragged
 from kaldi_dur.util.lazy import lazy
 
@@ -102,9 +102,6 @@ class Pronunciations:
 
     def terms(self, spec: ContextSpec) -> Terms:
         return Terms(words=[self._term])
-
-    def word_costs(self, words: WordContexts) -> Doubles:
-        return word_values(self._term, words)
 
     def state(self) -> State:
         return self.costs.state()

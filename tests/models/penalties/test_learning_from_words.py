@@ -10,7 +10,7 @@ from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from kaldi_dur.lattice.contexts import WordContexts
 from kaldi_dur.models.penalties.pronunciations import Pronunciations
 from kaldi_dur.util.arrays import Ragged
-from tests.brute_force import random_lattice, toy_segments
+from tests.brute_force import phone_costs, random_lattice, toy_segments, word_costs
 from tests.rescoring.test_exactness import contexts, paths_by_content, rescored
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
 
@@ -43,9 +43,9 @@ def test_word_level_costs_are_exact_in_lattices(toy, learned, tmp_path):
             segments = toy_segments(toy, tids)
             said = words_of(toy, segments)
             graph += (
-                2 * pronunciations.word_costs(said).sum() + 3 * penalties.word_costs(said).sum()
+                2 * word_costs(pronunciations, said).sum() + 3 * word_costs(penalties, said).sum()
             )
-            graph += 3 * penalties.phone_costs(contexts(learned, segments)).sum()
+            graph += 3 * phone_costs(penalties, contexts(learned, segments)).sum()
             expected.append((words, tids, acoustic, pytest.approx(graph, abs=2e-3)))
         assert paths_by_content(after[key]) == expected
 
@@ -60,7 +60,7 @@ def test_a_rare_pronunciation_costs_its_log_odds(trained, tmp_path):
     corpus = Corpus("counts", [f"u{n}" for n in range(98)], phones, frames, 0.01)
     part = Pronunciations.fit(Lang(toy.lang), corpus, trained().phones)
     said = words_of(toy, [(phone, 5) for phone in (*usual, 1, *rare, 1)])
-    costs = part.word_costs(said)
+    costs = word_costs(part, said)
     # Five more counts are shared 80 to 20.
     assert costs[1] - costs[0] == pytest.approx(np.log((79 + 4) / (19 + 1)), abs=1e-5)
 
@@ -75,7 +75,7 @@ def test_a_word_does_not_pay_for_being_another_words_rare_variant(trained, tmp_p
     frames = Ragged(phones.offsets, np.full(len(phones.values), 5, np.int32))
     corpus = Corpus("counts", [f"u{n}" for n in range(len(phones))], phones, frames, 0.01)
     part = Pronunciations.fit(Lang(toy.lang), corpus, trained().phones)
-    costs = part.word_costs(words_of(toy, [(phone, 5) for phone in (*usual, 1, *shared, 1)]))
+    costs = word_costs(part, words_of(toy, [(phone, 5) for phone in (*usual, 1, *shared, 1)]))
     assert costs[1] == pytest.approx(costs[0], abs=1e-5)
 
 

@@ -8,8 +8,17 @@ from pathlib import Path
 
 import pytest
 
-from kaldi_dur import Lattice, Rescorer, Weights, load_model, rescore_table, speaking_rates
+from kaldi_dur import (
+    Lattice,
+    Rescorer,
+    Weights,
+    load_model,
+    rescore_table,
+    speaking_rates,
+    word_penalties,
+)
 from kaldi_dur.corpus.aligned import read_corpus
+from kaldi_dur.costs.record import RescoringRecord, model_digest
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
@@ -85,6 +94,41 @@ def test_model_version_2(tmp_path, speaker, cost, rate, confidences):
     assert (model.weights["lmwt"], model.baseline["lmwt"]) == (4, 7)
     assert (model.forecast.words, model.forecast.baseline_errors) == (234, 68)
     assert "100%" in model.learned_from.caution(["dev0-0000"])
+
+
+def test_weights_and_record_with_costs_of_words():
+    expected = Weights(
+        lmwt=14, word_penalty=0.5, dur_scale=0.3, recording_scale=1, domain_scale=0.25
+    )
+    assert Weights.load(SAMPLES / "weights-v3.conf") == expected
+    record = RescoringRecord.load(SAMPLES / "rescored-v2.json")
+    assert (record.weights, record.word_costs) == (expected, "fedcba9876543210")
+
+
+def test_model_version_3(tmp_path):
+    toy, model = Toy(tmp_path).write_system(), load_model(SAMPLES / "fit-v3.dur")
+    first = toy.tids(zip([1, *toy.pronounce("sumak")], (9, 12, 7, 8, 19, 4), strict=True))
+    second = toy.tids(zip([*toy.pronounce("ki"), 1], (5, 6, 6), strict=True))
+    arcs = [(0, 1, toy.word_ids["sumak"], 0, 0, first), (1, 2, toy.word_ids["ki"], 0, 0, second)]
+    rescorer = Rescorer(toy.lang, model, toy.mdl)
+    # The second utterance has the first one's words in its recording.
+    for pause, cost in (([], -9.4779), (toy.tids([(1, 5)]), -9.7426)):
+        lattice = Lattice.from_bytes(lattice_text("", arcs, [(2, 0, 0, pause)]).encode())
+        result = rescorer(lattice, recording="talk")
+        found = [result.lattice.graph_cost.sum(), *(word.confidence for word in result.words)]
+        assert found == pytest.approx([cost, 0.9973, 0.9952], abs=1e-3)
+    assert model.forecast.speaker_interval == pytest.approx((-100, -33.08), abs=0.01)
+    assert model.graph_costs.forecast.change == pytest.approx(-46.7, abs=0.1)
+    assert word_penalties(model)[0].word == "kimu"
+    assert model.first_pass is not None
+
+
+def test_a_model_of_version_2_is_whole_when_it_is_saved_again(tmp_path):
+    model = load_model(SAMPLES / "fit-v2.dur")
+    model.save(tmp_path / "again.dur")
+    again = load_model(tmp_path / "again.dur")
+    assert model_digest(again) == model_digest(model) == "d7d591ebf0787ee0"
+    assert again.costs.keys() == {"word_length_scale"}
 
 
 def test_examples_version_1(tmp_path):

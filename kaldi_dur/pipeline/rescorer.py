@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from kaldi_dur.costs.applied import CostApplier, CostedLattice
@@ -31,8 +30,7 @@ class RescoredUtterance:
 
     _lang: Lang
     _transitions: TransitionModel
-    _unexpanded: Callable[[], Lattice]
-    """The lattice, for when the model adds nothing to it."""
+    _first_pass: Lattice
     _costed: CostedLattice | None
     _mbr: bool = False
 
@@ -43,7 +41,7 @@ class RescoredUtterance:
     def lattice(self) -> Lattice:
         """The same paths, with every weight but the LM weight applied to their graph costs."""
         if self._costed is None or not self._costed.weights.active:
-            return self._unexpanded()
+            return self._first_pass
         return self._costed.lattice
 
     @lazy
@@ -143,11 +141,10 @@ class Rescorer:
             costed = applier(utterance, self._model_of(speaker))
             if costed.pruning_notice:
                 log.warning("a lattice was %s", costed.pruning_notice)
-
-        def unexpanded() -> Lattice:
-            return applier.intake.with_word_costs(utterance).lattice
-
-        return RescoredUtterance(self._lang, self._transitions, unexpanded, costed, self._mbr)
+        lattice = utterance.lattice
+        if applier.intake.word_costs and not (costed and costed.weights.active):
+            lattice = applier.intake.with_word_costs(utterance).lattice
+        return RescoredUtterance(self._lang, self._transitions, lattice, costed, self._mbr)
 
     def _model_of(self, speaker: str | None) -> DurationModel:
         model = self._model

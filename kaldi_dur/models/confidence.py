@@ -93,7 +93,8 @@ class WordCounts:
 
     def features(self, evidence: Evidence) -> Doubles:
         """A column for each of FEATURES."""
-        return _agreement.with_count_features(*evidence, *self.counts.arguments, self.total)
+        features, keys = evidence
+        return _agreement.with_count_features(features, keys, *self.counts.arguments, self.total)
 
 
 Input = tuple[int, str]

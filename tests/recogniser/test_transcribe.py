@@ -13,12 +13,13 @@ import pytest
 import soundfile
 from praatio import textgrid
 
-from kaldi_dur import TrainingOptions, WordFilter
+from kaldi_dur import Lang, TrainingOptions, WordFilter
 from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.data.datadir import read_transcripts, read_utt2spk
 from kaldi_dur.pipeline.audio.fitting import fit_audio
 from kaldi_dur.pipeline.audio.formats import format_transcripts
 from kaldi_dur.pipeline.audio.transcription import transcribe
+from kaldi_dur.recogniser import search
 from kaldi_dur.recogniser.folder import KeptDecode
 from kaldi_dur.recogniser.listing import list_passages
 from kaldi_dur.recogniser.segments import Segment
@@ -393,12 +394,14 @@ def test_fit_from_python_and_the_recipe(tiny_model, speech, tmp_path, caplog):
     assert "baseline CER" in str(model.forecast)
 
 
-def test_a_downloaded_model_hears_what_vosk_hears(vosk, downloaded_model, tmp_path):
+def test_unpacking_a_downloaded_grammar_changes_no_lattice(downloaded_model, tmp_path, monkeypatch):
     if not shutil.which("espeak-ng"):
         pytest.skip("espeak-ng is not on the path")
-    path = tmp_path / "hello.wav"
-    subprocess.run(
-        ["espeak-ng", "-v", "ko", "-s", "140", "-w", path, "안녕하세요 감사합니다"], check=True
-    )
-    theirs = "".join(word["word"] for word in vosks_words(vosk, downloaded_model, path))
-    assert "".join(heard(downloaded_model, path)["hello"]) == theirs != ""
+    path, lang = tmp_path / "hello.wav", Lang(downloaded_model)
+    subprocess.run(["espeak-ng", "-v", "ko", "-w", path, "안녕하세요"], check=True)
+    for name, size in (("packed", 0), ("unpacked", 1e12)):
+        monkeypatch.setattr(search, "_GRAMMAR_BYTES_A_SECOND", size)
+        assert heard(lang, path, lattices=tmp_path / name)["hello"]
+    assert (tmp_path / "packed/lat.1.gz").read_bytes() == (
+        tmp_path / "unpacked/lat.1.gz"
+    ).read_bytes()

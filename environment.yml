@@ -5,7 +5,7 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14 # the newest Python often lacks wheels of the pip dependencies
   - kaldi>=5.5.1172=cpu*
   - ffmpeg
   - cxx-compiler

@@ -62,6 +62,10 @@ def test_transcripts_as_people_write_them(transcript, heard, shares):
     assert list(map(" ".join, found)) == shares
 
 
+def test_no_break_spaces_part_words_too():
+    assert divide(["cats\xa0sleep"], [["cats"], ["sleep"]]) == [["cats\xa0"], ["sleep"]]
+
+
 def test_a_legacy_encoding_is_aligned_and_keeps_its_bytes():
     def legacy(text):
         return text.encode("cp1251").decode("utf-8", "surrogateescape").split()

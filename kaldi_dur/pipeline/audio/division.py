@@ -20,7 +20,8 @@ from kaldi_dur.util.arrays import Offsets
 
 # Thai, Lao, Myanmar, Khmer, kana and Chinese characters are written without spaces.
 _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff"
-_INSIDE_WORD = re.compile(rf"(?=[{_UNSPACED}])(?=\w)")
+# Kaldi's fields may also hold no-break spaces.
+_INSIDE_WORD = re.compile(rf"(?=[{_UNSPACED}])(?=\w)|(?<=\s)")
 _INSIDE_WORD_COST = 0.5
 _BYTES = "surrogateescape"
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")

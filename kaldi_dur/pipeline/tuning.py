@@ -63,7 +63,7 @@ def _cross_validated(
 ) -> tuple[Weights | None, Comparison]:
     """The weights, or None if the folds show no gain; and the change on the folds."""
     held_out = HeldOut.of_candidates(candidates, folds.fold, first_pass, limits, without)
-    named, fold_weights, forecast = weigh(held_out, folds)
+    named, fold_weights, forecast = weigh(held_out, folds, of_any_size=True)
     fold_of = np.array([folds.fold[key] for key in held_out.candidates.keys])
     before, after = np.zeros((2, len(fold_of)), np.int64)
     for fold, weights in enumerate(fold_weights):

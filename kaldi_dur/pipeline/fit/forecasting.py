@@ -110,7 +110,8 @@ def strength(errors: Outcomes, losses: Outcomes) -> float:
     return round(float(np.clip(min(both / _FULL_EVIDENCE, errors.evidence - _VETO), 0, 1)), 2)
 
 
-def weigh(held_out: HeldOut, folds: Folds) -> Weighing:
+def weigh(held_out: HeldOut, folds: Folds, of_any_size: bool = False) -> Weighing:
+    """`of_any_size` is for a model that was learned elsewhere, and needs only its few weights."""
     keys = held_out.candidates.keys
     groups = np.array([folds.group[key] for key in keys])
     fold_of = np.array([folds.fold[key] for key in keys])
@@ -148,7 +149,7 @@ def weigh(held_out: HeldOut, folds: Folds) -> Weighing:
 
     share = strength(errors, losses) if expected.change < 0 else 0.0
     words, cer = len(held_out.candidates.truth.values), held_out.candidates.references.cer
-    if is_too_little(words, int(before.sum()), cer):
+    if not of_any_size and is_too_little(words, int(before.sum()), cer):
         share = 0.0
 
     if share:

@@ -122,6 +122,8 @@ class CostsOnce:
         self._verdict: bool | None = None
         self._count = 0
         self._has_seen_mark = False
+        # As they do after word alignment.
+        self._rescored_ones_grow = True
         self._has_spoken = False
 
     @classmethod
@@ -189,7 +191,12 @@ class CostsOnce:
             overall = Twins(*map(sum, zip(*list(self._recent), strict=True))).verdict
             self._verdict = self._verdict if overall is None else overall
         holds = self._unmarked_hold_costs if own.verdict is None else own.verdict
-        holds &= own.matches > 0 or own.trials < _ENOUGH_MISSES
+        grew = costed.num_arcs > lattice.num_arcs
+        if own.verdict:
+            self._rescored_ones_grow = grew
+        elif not own.matches:
+            # One stream may hold both kinds, so a lattice unlike the others is its own case.
+            holds &= own.trials < _ENOUGH_MISSES and (self._rescored_ones_grow or not grew)
         if holds:
             is_shown = own.verdict or self._verdict
             self._say("their graph costs show it" if is_shown else str(self._reason), False)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from kaldi_dur.costs.weights import Weights
+from kaldi_dur.costs.weights import Weights, weights_of
 from kaldi_dur.errors import InputError
 from kaldi_dur.files import kinds
 from kaldi_dur.files.output import write_text
@@ -78,10 +78,10 @@ class RescoringRecord:
                 source=str(state["source"]),
                 model=str(state["model"]),
                 model_digest=str(state["model_digest"]),
-                weights=Weights(**state["weights"]),
+                weights=weights_of(state["weights"]),
                 word_costs=state.get("word_costs"),
             )
-        except (OSError, ValueError, LookupError, TypeError) as error:
+        except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(
                 f"{path}: not the record of a rescored folder ({error}); remove it"
             ) from error

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, fields, make_dataclass
+from functools import cache
 
 from kaldi_dur.costs.registry import cost_names, registered_costs
 from kaldi_dur.errors import InputError
@@ -43,7 +43,6 @@ class Weights:
         recording_scale: Times the cost of words that the rest of the recording lacks or has.
         transcript_scale: Times the cost under the n-gram of the transcripts.
         domain_scale: Times the cost under the n-gram of the domain text.
-        others: The weights of any further registered costs, by name.
     """
 
     lmwt: float = DEFAULT_LMWT
@@ -62,22 +61,21 @@ class Weights:
     recording_scale: float = 0.0
     transcript_scale: float = 0.0
     domain_scale: float = 0.0
-    others: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        for name, value in by_name(self).items():
+        for name, value in vars(self).items():
             if not abs(value) <= _LARGEST or (name == "lmwt" and value <= 0):
                 raise InputError(f"{option_name(name)}={value} is out of range")
 
     @property
     def active(self) -> dict[str, float]:
         """The costs that count, by name."""
-        return {name: value for name, value in by_name(self).items() if value and name != "lmwt"}
+        return {name: value for name, value in vars(self).items() if value and name != "lmwt"}
 
     def save(self, path: PathLike) -> None:
         """Write the weights to `path` as a Kaldi option file."""
         always = ("lmwt", "word_penalty", "dur_scale", "phone_penalty")
-        named = {name: value for name, value in by_name(self).items() if value or name in always}
+        named = {name: value for name, value in vars(self).items() if value or name in always}
         enough = (
             version
             for version, last in _LAST_FIELD_OF_VERSION.items()
@@ -92,25 +90,28 @@ class Weights:
         return weights_of(read_weights(path))
 
 
-_FIELDS = [each.name for each in fields(Weights) if each.name != "others"]
+_FIELDS = [each.name for each in fields(Weights)]
 
 
-def by_name(weights: Weights) -> dict[str, float]:
-    return {name: getattr(weights, name) for name in _FIELDS} | dict(weights.others)
+@cache
+def _with_fields(names: tuple[str, ...]) -> type[Weights]:
+    """A registered cost needs no field in `Weights`. It gets one in a subclass."""
+    more = [(name, float, 0.0) for name in names]
+    return make_dataclass("Weights", more, bases=(Weights,), frozen=True, kw_only=True)
 
 
 def every_weight(weights: Weights) -> dict[str, float]:
-    """As `by_name`, with a 0 for each registered cost that it leaves out."""
-    return dict.fromkeys(registered_costs(), 0.0) | by_name(weights)
+    """By name, with a 0 for each registered cost that has no field."""
+    return dict.fromkeys(registered_costs(), 0.0) | vars(weights)
 
 
 def weights_of(named: Mapping[str, float]) -> Weights:
-    """The inverse of `by_name`."""
+    """Weights by their names, which may be those of any registered cost."""
     if unknown := sorted(named.keys() - {*_FIELDS, *registered_costs()}):
         raise InputError(f"there is no weight {option_name(unknown[0])}")
-    known: dict[str, Any] = {name: value for name, value in named.items() if name in _FIELDS}
-    others = {name: value for name, value in named.items() if value and name not in _FIELDS}
-    return Weights(**known, others=others)
+    further = tuple(sorted(name for name, value in named.items() if value and name not in _FIELDS))
+    kept = {name: value for name, value in named.items() if name in (*_FIELDS, *further)}
+    return (_with_fields(further) if further else Weights)(**kept)
 
 
 def read_weights(path: PathLike) -> dict[str, float]:
@@ -137,9 +138,6 @@ def default_weights(
     the others off, so that only what is given counts.
     """
     model, named = as_model(model), dict(given or {})
-    # `given` may be `vars` of a Weights.
-    if isinstance(others := named.pop("others", None), Mapping):
-        named = every_weight(Weights(others=others)) | named
     offered, costs = cost_names(model), registered_costs()
     own = dict(model.weights) or {name: costs[name].default_weight for name in offered}
     if named.get("dur_scale") == 0:

@@ -73,7 +73,7 @@ def test_a_cost_in_one_file_is_weighed_listed_kept_and_applied(with_stammers, cl
     weight, cost = model.weights["stammer_scale"], model.costs["stammer_scale"]["cost"]
     assert cost == pytest.approx(np.log(80 * 6 + 1))
     assert weight * cost > 1
-    assert default_weights(model).others == {"stammer_scale": weight}
+    assert default_weights(model).stammer_scale == weight
     listing = cli("info", file).out
     assert "stammers" in listing and f"--stammer-scale={weight:g}" in listing
 

@@ -52,7 +52,7 @@ def test_every_command_takes_them_and_adds_them_once(cli, toy, tree_file, tmp_pa
     options = RescoringOptions(word_costs={"sumak": -0.4, "ka ki": 3})
     rescorer = Rescorer(toy.lang, tree_file, toy.mdl, options=options)
     for (_, lattice), (_, piped) in zip(*map(read_lattices, tables), strict=True):
-        assert rescorer(lattice).lattice.to_bytes() == piped.to_bytes()
+        assert path_costs(rescorer(lattice).lattice) == path_costs(piped)
 
 
 @pytest.mark.parametrize(

@@ -5,3 +5,5 @@
 
 new_venv "$work/venv"
 pip install -q -e '.[test,lint]'
+# The tests start kaldi-dur a thousand times, and Python may have been told to keep no bytecode.
+python -m compileall -q kaldi_dur

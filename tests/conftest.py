@@ -4,6 +4,7 @@ import sysconfig
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -11,6 +12,10 @@ from hypothesis import settings
 from kaldi_dur import TrainingOptions, train
 from kaldi_dur.cli.main import main
 from tests.toy import Toy
+
+# On import it makes up a KALDI_ROOT, and edits PATH.
+with mock.patch.dict(os.environ):
+    import kaldi_io  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -1,5 +1,9 @@
+import importlib.util
+import json
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -30,12 +34,15 @@ def lookahead_model(own_model):
 
 @pytest.fixture(scope="session")
 def vosk():
-    try:
-        import vosk
-    except ImportError:
+    """Runs the real package on the arguments of run_vosk.py, and returns its results."""
+    if importlib.util.find_spec("vosk") is None:
         skip_unless_in_ci("the vosk package is not installed")
-    vosk.SetLogLevel(-1)
-    return vosk
+
+    def results(*arguments):
+        command = [sys.executable, Path(__file__).with_name("run_vosk.py"), *arguments]
+        return json.loads(subprocess.check_output(command, timeout=300))
+
+    return results
 
 
 @pytest.fixture(scope="session")

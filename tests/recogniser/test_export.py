@@ -1,9 +1,7 @@
 """Exports, decoded by real Kaldi and by the unmodified vosk package."""
 
-import json
 import os
 import shutil
-import wave
 from dataclasses import replace
 
 import numpy as np
@@ -127,11 +125,7 @@ def test_each_path_costs_what_it_did_plus_the_learned_costs(
 
 
 def vosk_result(vosk, folder, sound, *grammar):
-    recogniser = vosk.KaldiRecognizer(vosk.Model(str(folder)), 16000, *grammar)
-    recogniser.SetMaxAlternatives(2)
-    with wave.open(str(sound)) as audio:
-        recogniser.AcceptWaveform(audio.readframes(audio.getnframes()))
-    return json.loads(recogniser.FinalResult())["alternatives"][0]
+    return vosk(folder, sound, "alternatives", *grammar)[-1]["alternatives"][0]
 
 
 @pytest.mark.parametrize(

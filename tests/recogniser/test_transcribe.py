@@ -44,16 +44,7 @@ def heard(model, audio, **options):
 
 
 def vosks_words(vosk, model, path):
-    samples, rate = soundfile.read(path, dtype="int16")
-    recogniser = vosk.KaldiRecognizer(vosk.Model(str(model)), rate)
-    recogniser.SetWords(True)
-    results = [
-        recogniser.Result()
-        for first in range(0, len(samples), 4000)
-        if recogniser.AcceptWaveform(samples[first : first + 4000].tobytes())
-    ]
-    results.append(recogniser.FinalResult())
-    return [word for result in results for word in json.loads(result).get("result", ())]
+    return [word for result in vosk(model, path, "words") for word in result.get("result", ())]
 
 
 @pytest.fixture

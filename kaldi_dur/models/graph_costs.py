@@ -72,6 +72,8 @@ class GraphCosts:
                 f"  against Vosk's own settings {whole:+.1f}%, of which {tuning:+.1f}% is only "
                 "tuning the LM weight and word penalty"
             )
+        if forecast.strength:
+            lines.append("  that is on lattices; a real decode may gain much less, so check it")
         return "\n".join(lines)
 
     def state(self) -> State:

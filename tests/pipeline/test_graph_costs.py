@@ -78,6 +78,7 @@ def test_the_forecast_comes_true_and_credits_timing_only_with_its_own(tmp_path, 
     before = error_rate(toy, fault, model.baseline["lmwt"])
     change = 100 * (error_rate(toy, fault, costs.lmwt, costs) / before - 1)
     assert change < -15
+    assert min(costs.word_costs.values(), default=0) >= 0
     assert forecast.interval[0] <= change <= forecast.interval[1] + 1
     assert (forecast.change_without_timing < forecast.change / 2) == (fault == "word")
     assert f"export: expected change in errors {forecast.change:+.1f}%" in describe_model(model)

@@ -41,9 +41,6 @@ from kaldi_dur.util.arrays import Doubles, Offsets, Ragged
 
 _L2 = L2(phones=80.0, words=5.0)
 _ITERATIONS = 12
-# Lattices show a word only where it nearly won, so they show no harm in a large bonus. A decoder
-# with that bonus finds the word in many new places, and inserts it.
-_LARGEST_WORD_BONUS = 1.0
 _SELF_LOOPS, _UNTIMED = "self_loop_scale", "learned_scale"
 # In standard errors: what it takes to change Vosk's settings when no learned cost helps.
 _TUNING_EVIDENCE = 1.0
@@ -133,7 +130,9 @@ def _learn(shards: Sequence[Shard], transitions: _Transitions, first_pass: Point
     objective = PenaltyObjective(shards, first_pass, _L2)
     phones, words, _ = objective.unscaled(minimise(objective, objective.size, _ITERATIONS))
     by_transition = objective.phones.table(phones)[transitions.keys].sum(axis=1)
-    return _Learned(by_transition, objective.words.table(words.clip(-_LARGEST_WORD_BONUS)))
+    # Lattices hold a word only where it nearly won, so they show no harm in a bonus. A decoder
+    # with that bonus finds the word in many new places, and inserts it.
+    return _Learned(by_transition, objective.words.table(words.clip(min=0)))
 
 
 def _with_learned(shard: Shard, learned: _Learned, transitions: _Transitions) -> Shard:

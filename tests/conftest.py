@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import sysconfig
 from dataclasses import dataclass
 from functools import cache
@@ -22,6 +23,14 @@ settings.load_profile("seeded")
 
 # The stages call kaldi-dur by name, and pytest may run from an environment that is not activated.
 os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+
+# A suite that runs in the background ignores these, and so would the programs that tests stop.
+for number, handler in (
+    (signal.SIGINT, signal.default_int_handler),
+    (signal.SIGHUP, signal.SIG_DFL),
+):
+    if signal.getsignal(number) == signal.SIG_IGN:
+        signal.signal(number, handler)
 
 
 def skip_unless_in_ci(reason):

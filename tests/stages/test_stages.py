@@ -96,8 +96,8 @@ def test_the_short_form_through_cmd_equals_fit(root, cli):
 def test_a_specifier_stands_for_a_decode_folder(root, cli):
     source = f"ark:gunzip -c {TEST[1]}/lat.*.gz |"
     arguments = ("--stage=1", "--cmd", RUNNER, "data/lang", *DEV, "data/test", source, ".")
-    assert "--mdl" in refusal(root, "all", *arguments)
-    result = stage(root, "all", "--mdl", "exp/tri/final.mdl", *arguments)
+    # As in the commands, the model is found above the files that the specifier names.
+    result = stage(root, "all", *arguments)
     cli("rescore", "data/lang", "final.dur", TEST[1], "plain")
     whole = b"".join(data for _, data in sorted(lattices(root / "plain").items()))
     assert lattices(root / "decode_test") == {"lat.1.gz": whole}

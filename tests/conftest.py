@@ -55,6 +55,8 @@ def shared():
 @pytest.fixture(scope="session")
 def kaldi():
     """For a test that runs Kaldi's programs."""
+    if "libasan" in os.environ.get("LD_PRELOAD", ""):
+        pytest.skip("Kaldi's programs cannot start under the sanitisers' libraries")
     if not shutil.which("lattice-best-path"):
         skip_unless_in_ci("Kaldi is not on the path")
 

@@ -56,7 +56,7 @@ def dev_alone(data: Path, work: Path) -> Iterator[Row]:
     for system in ("tri3", "chain"):
         inputs = (data / "data/lang", data / f"exp/{system}/decode_dev", data / "data/dev")
         use = kaldi_dur("fit", "--nj", str(PROCESSES), *inputs, work / "fit.dur")
-        yield f"fit, {system} dev, two cores: seconds", use.wall, 120
+        yield f"fit, {system} dev, two cores: seconds", use.wall, 60
         yield "  its CPU seconds", use.cpu, None
         # The peak is of the largest process, so this bounds the parent and its workers together.
         yield "  its MB, at most", (PROCESSES + 1) * use.megabytes, 1500

@@ -17,8 +17,8 @@ _KALDI_DEFAULTS = {"acoustic-scale": "0.1", "beam": "16"}
 _REPLACED = re.compile(r"\s*--(acoustic[-_]scale|beam)\s*=", re.IGNORECASE)
 # Chain models decode at an acoustic scale near 1, and the others near 0.1.
 _LEAST_CHAIN_SCALE = 0.5
-# A beam is a difference of costs, so it lets more paths in as acoustic costs shrink. On Vosk's
-# small Korean model, the time stays level if the beam follows this power of the acoustic scale,
+# A beam is a difference of costs, so it lets more paths in as acoustic costs shrink. By a rough
+# timing of Vosk's small Korean model, the beam should follow this power of the acoustic scale,
 _BEAM_EXPONENT = 0.25
 # and unpacking the grammar saves as much time as a beam wider by this factor takes.
 _BEAM_FOR_UNPACKING = 1.12
@@ -53,7 +53,7 @@ class VoskSettings:
         return 10 * unscaled if is_chain and tuned_lmwt > math.sqrt(10) * unscaled else unscaled
 
     def text_at(self, lmwt: float, is_unpacked: bool) -> str:
-        """`model.conf` with which Vosk picks words at `lmwt`, in about the time that it takes now.
+        """`model.conf` with which Vosk picks words at `lmwt`, with a beam to match.
 
         `is_unpacked` says that its grammar has been unpacked from the slower `ngram` form.
         """

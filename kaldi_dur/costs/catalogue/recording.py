@@ -10,7 +10,7 @@ from kaldi_dur._words import Trie
 from kaldi_dur.costs.cost import Cost, Feature, Setting, TrainingSpeech
 from kaldi_dur.costs.registry import register
 from kaldi_dur.costs.tokens import LabelTokens
-from kaldi_dur.costs.utterance import Utterance
+from kaldi_dur.costs.utterance import NO_NEIGHBOURS, Utterance
 from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.automata import NgramAutomaton
 from kaldi_dur.models.ngram.text import Respelling
@@ -41,6 +41,8 @@ class RecordingCache(Cost):
         numbers = {str(word): number for number, word in enumerate(words, 1)}
         self._tokens = LabelTokens(self.lang, lambda word: [numbers.get(word, 0)])
         self._shares = (np.append(0, counts) + _UNSEEN_COUNT) / (counts.sum() + 1)
+        root, _ = Trie.count_among(NO_NEIGHBOURS, NO_NEIGHBOURS)
+        self._without_neighbours = NgramAutomaton(root, self.by_column(np.zeros((2, 1))))
 
     @classmethod
     def learn(cls, speech: TrainingSpeech) -> State | None:
@@ -50,6 +52,8 @@ class RecordingCache(Cost):
 
     def automaton(self, utterance: Utterance) -> NgramAutomaton:
         near = utterance.neighbours
+        if not len(near):
+            return self._without_neighbours
         trie, counts = Trie.count_among(utterance.lattice.word, near)
         size, suffixes = np.count_nonzero(near), trie.suffixes()
         # The nodes of single words come first, and a pair's suffix is its second word.

@@ -14,8 +14,7 @@ from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.record import read_record
 from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.costs.word_costs import WordCosts
-from kaldi_dur.kaldi.data.datadir import data_file, read_utt2spk
-from kaldi_dur.kaldi.io.textfile import keyed_lines, split_fields
+from kaldi_dur.kaldi.data.datadir import data_file, read_utt2reco, read_utt2spk
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.util.arrays import PathLike
@@ -32,11 +31,6 @@ def _table_in(source: PathLike | None, name: str) -> Path | None:
     return path if os.path.isfile(path) and path.stat().st_size else None
 
 
-def _recordings(segments: PathLike | None) -> dict[str, str]:
-    lines = keyed_lines(data_file(segments, "segments")) if segments else ()
-    return {key: split_fields(rest)[0] for _, key, rest in lines if rest}
-
-
 class Intake:
     """Does what `options` ask of the lattices of `source`. None of it needs a model."""
 
@@ -50,7 +44,8 @@ class Intake:
         self.options = options = options or RescoringOptions()
         own_speakers = _table_in(source, "utt2spk")
         self._speakers = speakers or (read_utt2spk(own_speakers) if own_speakers else {})
-        self._recordings = _recordings(options.segments or _table_in(source, "segments"))
+        segments = options.segments or _table_in(source, "segments")
+        self._recordings = read_utt2reco(data_file(segments, "segments")) if segments else {}
         given = options.word_costs
         self.word_costs = None if given is None else WordCosts(lang, given)
         record = read_record(source) if source and self.word_costs else None

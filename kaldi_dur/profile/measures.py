@@ -8,6 +8,7 @@ import numpy as np
 
 from kaldi_dur.profile.speech import Speech
 from kaldi_dur.rate.measures import MIN_PAUSE, SpeechMeasures, are_pauses
+from kaldi_dur.rate.tables import PLAIN_COLUMNS
 from kaldi_dur.util.arrays import Bools, Doubles, Seconds
 
 # A measure is None where there is too little speech for it, or the source cannot tell it.
@@ -15,15 +16,7 @@ Measures = dict[str, float | None]
 
 # Each measure in the table's order, with the decimals that it is printed to.
 DECIMALS = {
-    "rate": 4,
-    "words": 0,
-    "syllables": 0,
-    "words_per_minute": 1,
-    "speech_rate": 3,
-    "articulation_rate": 3,
-    "pauses": 0,
-    "pause_seconds": 3,
-    "mean_run": 2,
+    **PLAIN_COLUMNS,
     "seconds": 3,
     "silence_share": 3,
     "brief_silences": 0,

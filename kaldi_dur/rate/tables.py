@@ -13,7 +13,7 @@ from kaldi_dur.rate.measures import SpeechMeasures
 from kaldi_dur.util.arrays import PathLike
 
 # Each column is an attribute of SpeechMeasures, printed with this many decimals.
-_COLUMNS = {
+PLAIN_COLUMNS = {
     "rate": 4,
     "words": 0,
     "syllables": 0,
@@ -26,7 +26,7 @@ _COLUMNS = {
 }
 # With these, rows can be summed.
 _TOTALS = ("runs", "seconds", "expected_seconds", "actual_seconds")
-_SUMMABLE_HEADER = ["utterance", *_COLUMNS, *_TOTALS]
+_SUMMABLE_HEADER = ["utterance", *PLAIN_COLUMNS, *_TOTALS]
 
 
 def _number(value: float | None, decimals: int) -> str:
@@ -43,9 +43,9 @@ def measure_lines(
     measures: Mapping[str, SpeechMeasures], key_name: str = "utterance", with_times: bool = False
 ) -> Iterator[str]:
     """A tab-separated table with a header. A figure that does not exist leaves its cell empty."""
-    yield "\t".join([key_name, *_COLUMNS, *(_TOTALS if with_times else ())])
+    yield "\t".join([key_name, *PLAIN_COLUMNS, *(_TOTALS if with_times else ())])
     for key, row in measures.items():
-        cells = [_number(getattr(row, name), decimals) for name, decimals in _COLUMNS.items()]
+        cells = [_number(getattr(row, name), decimals) for name, decimals in PLAIN_COLUMNS.items()]
         if with_times:
             times = (row.times.expected, row.times.actual) if row.times else (None, None)
             cells += [str(row.runs), *(_number(time, 4) for time in (row.seconds, *times))]

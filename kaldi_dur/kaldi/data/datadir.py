@@ -46,3 +46,8 @@ def read_utt2spk(path: PathLike) -> dict[str, str]:
     if not speakers:
         raise InputError(f"{path}: no utterances")
     return speakers
+
+
+def read_utt2reco(segments: PathLike) -> dict[str, str]:
+    """Each utterance's recording, from a `segments` file. Its times are not read."""
+    return {key: split_fields(rest)[0] for _, key, rest in keyed_lines(segments) if rest}

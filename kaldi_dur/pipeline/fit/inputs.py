@@ -13,9 +13,8 @@ from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.references import References
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.grid import SearchRange
-from kaldi_dur.kaldi.data.datadir import read_utt2spk
+from kaldi_dur.kaldi.data.datadir import read_utt2reco, read_utt2spk
 from kaldi_dur.kaldi.exp.folders import System, decode_system
-from kaldi_dur.kaldi.io.textfile import keyed_lines, split_fields
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.sources import count_jobs
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
@@ -126,8 +125,7 @@ class Inputs:
     @cached_property
     def recordings(self) -> Mapping[str, str]:
         path = beside(self.text, "segments")
-        lines = keyed_lines(path) if path else ()
-        return {key: split_fields(rest)[0] for _, key, rest in lines if rest}
+        return read_utt2reco(path) if path else {}
 
     def leave_out(self, keys_by_decode: Sequence[Collection[str]]) -> None:
         """Forget the transcripts that `survey` found unsound in another process."""

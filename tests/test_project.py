@@ -19,9 +19,10 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     ["cli"],
     ["report"],
+    ["papers"],
     ["pipeline"],
     ["profile"],
-    ["rescoring", "rate", "ctm", "warping", "decoding", "deletion", "keywords"],
+    ["rescoring", "rate", "ctm"],
     ["evaluation"],
     ["costs"],
     ["models"],

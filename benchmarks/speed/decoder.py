@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from measuring import kaldi_dur
 
-from kaldi_dur.decoding.settings import SCHEMES
 from kaldi_dur.kaldi.io.matrices import read_matrices, serialise_matrix
+from kaldi_dur.papers.decoding.settings import SCHEMES
 
 FRAME_SHIFT = 0.01
 LEAST_SPEED = 200

@@ -1,5 +1,5 @@
 // kaldi_dur._decoder: Viterbi search with durations, after Yang et al. _decoder.pyi gives the
-// signatures, and decoding/graph.py describes the graph.
+// signatures, and papers/decoding/graph.py describes the graph.
 //
 // This is token passing, frame by frame. A token is the head of a path. Beside its cost it holds
 // the frames at which it entered its HMM state and its word, so the cost of staying or leaving can

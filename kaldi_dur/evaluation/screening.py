@@ -42,7 +42,7 @@ _NAMED = 5
 _Piece = tuple[int, ...]
 
 
-class _Utterance(NamedTuple):
+class _Screened(NamedTuple):
     key: str
     pieces: list[_Piece]
     """Of its transcript."""
@@ -67,7 +67,7 @@ class Screening:
         self._length = _piece_length(sample)
         self._half_usual = np.median([len(tokens) for tokens in sample] or [1]) / 2
         self._blank: list[str] = []
-        self._utterances: list[_Utterance] = []
+        self._utterances: list[_Screened] = []
         self._lattices_with: Counter[_Piece] = Counter()
 
     def add(self, key: str, shape: Shape, word_labels: Ints, path: Ints) -> None:
@@ -88,7 +88,7 @@ class Screening:
         held = {piece for each in tokens for piece in _pieces(each, self._length)}
         pieces = list(dict.fromkeys(_pieces(transcript, self._length)[:: self._length]))
         found = np.array([piece in held for piece in pieces], bool)
-        self._utterances.append(_Utterance(key, pieces, found, len(held)))
+        self._utterances.append(_Screened(key, pieces, found, len(held)))
         self._lattices_with.update(held)
 
     def suspects(self) -> Suspects:
@@ -109,7 +109,7 @@ class Screening:
         surest = np.argsort(-odds, kind="stable")[: np.count_nonzero(odds > _LEAST_ODDS)]
         return Suspects(self._blank, [self._utterances[index].key for index in surest], share)
 
-    def _log_likelihoods(self, utterance: _Utterance, usual_size: float) -> Doubles:
+    def _log_likelihoods(self, utterance: _Screened, usual_size: float) -> Doubles:
         """Of what its lattice holds, at each rate of recognition."""
         elsewhere = np.array([self._lattices_with[p] for p in utterance.pieces]) - utterance.found
         share = (elsewhere + 0.5) / len(self._utterances)

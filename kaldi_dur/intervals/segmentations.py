@@ -57,7 +57,7 @@ class Segmentation:
         return cls(sequence, frame_shift, starts * frame_shift, frames * frame_shift, words)
 
 
-class Segment(NamedTuple):
+class PhoneInterval(NamedTuple):
     start: Seconds
     end: Seconds
     phone: int
@@ -69,15 +69,15 @@ def _pause_phone(lang: Lang) -> int:
     return lang.optional_silence or min(lang.silence_phones)
 
 
-def _to_frames(segments: list[Segment], lang: Lang, frame_shift: Seconds) -> Segmentation:
+def _to_frames(segments: list[PhoneInterval], lang: Lang, frame_shift: Seconds) -> Segmentation:
     """Round boundaries to frames. A gap becomes a silence, and no phone gets under one frame."""
-    filled: list[Segment] = []
+    filled: list[PhoneInterval] = []
     for segment in sorted(segments):
         start, reached = segment.start, filled[-1].end if filled else segment.start
         if start < reached - ROUNDING:
             raise ValueError(f"two phones overlap at {start:g} s")
         if start > reached + ROUNDING and round(start / frame_shift) > round(reached / frame_shift):
-            filled.append(Segment(reached, start, _pause_phone(lang)))
+            filled.append(PhoneInterval(reached, start, _pause_phone(lang)))
         filled.append(segment)
     starts, ends, phones = map(np.array, zip(*filled, strict=True))
     frames = (np.rint(ends / frame_shift) - np.rint(starts / frame_shift)).clip(1)
@@ -100,13 +100,13 @@ def ctm_segmentations(
             )
     numbered = all(fields[4].isascii() and fields[4].isdigit() for _, fields in rows)
     labels = {str(phone): phone for phone in lang.phones} if numbered else lang.phone_ids
-    utterances: dict[tuple[str, str], list[Segment]] = {}
+    utterances: dict[tuple[str, str], list[PhoneInterval]] = {}
     for number, (key, channel, start, length, label, *_) in rows:
         try:
             if label not in labels:
                 raise ValueError(f"phone {label} is not in {lang.phones_file}")
             begin = parse_seconds(start)
-            segment = Segment(begin, begin + parse_seconds(length), labels[label])
+            segment = PhoneInterval(begin, begin + parse_seconds(length), labels[label])
         except ValueError as error:
             raise InputError(f"{path}, line {number}: utterance {key}: {error}") from error
         utterances.setdefault((key, channel), []).append(segment)
@@ -123,7 +123,7 @@ def ctm_segmentations(
         yield key, replace(utterance, place=Place(name, channel, 0.0))
 
 
-def _check_resolution(path: Path, segments: Sequence[Segment], frame_shift: Seconds) -> None:
+def _check_resolution(path: Path, segments: Sequence[PhoneInterval], frame_shift: Seconds) -> None:
     frames = [round((segment.end - segment.start) / frame_shift) for segment in segments]
     if len(frames) >= 50 and (step := math.gcd(*frames)) > 1:
         raise InputError(
@@ -167,7 +167,7 @@ def _spoken_words(tiers: Tiers) -> list[Interval]:
     ]
 
 
-def _tier_segments(tiers: Tiers, words: Sequence[Interval], lang: Lang) -> list[Segment]:
+def _tier_segments(tiers: Tiers, words: Sequence[Interval], lang: Lang) -> list[PhoneInterval]:
     """The aligner's phones carry no position marks; the word tier supplies them."""
     spoken = [phone for phone in tiers.phones if not is_pause(phone.label)]
     owners = _owners(words, [(phone.start + phone.end) / 2 for phone in spoken])
@@ -179,7 +179,9 @@ def _tier_segments(tiers: Tiers, words: Sequence[Interval], lang: Lang) -> list[
     if isinstance(lang, ListedLang):
         lang.check_labels([phone.label for phone in spoken], has_words=bool(tiers.words))
     return [
-        Segment(phone.start, phone.end, _textgrid_phone(phone.label, marks.get(phone, ""), lang))
+        PhoneInterval(
+            phone.start, phone.end, _textgrid_phone(phone.label, marks.get(phone, ""), lang)
+        )
         for phone in tiers.phones
     ]
 

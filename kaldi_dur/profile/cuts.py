@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from kaldi_dur.kaldi.data.datadir import data_file
-from kaldi_dur.kaldi.data.recordings import Segment, read_segments
+from kaldi_dur.kaldi.data.recordings import SegmentLine, read_segments
 from kaldi_dur.util.arrays import Doubles, PathLike, Seconds
 
 # Segments this close touch, however their times were rounded.
 _TOUCHING: Seconds = 0.011
 
 
-def find_segments(source: PathLike, given: PathLike | None) -> list[Segment]:
+def find_segments(source: PathLike, given: PathLike | None) -> list[SegmentLine]:
     """Those `given`, or else the folder's own, in order of time on each recording's channels."""
     path = Path(source, "segments") if given is None else data_file(given, "segments")
     segments = read_segments(path) if given is not None or Path(path).is_file() else ()
@@ -21,7 +21,7 @@ def find_segments(source: PathLike, given: PathLike | None) -> list[Segment]:
 
 
 def silences_at_cuts(
-    segments: list[Segment], silences: Mapping[str, Doubles], speakers: Mapping[str, str]
+    segments: list[SegmentLine], silences: Mapping[str, Doubles], speakers: Mapping[str, str]
 ) -> dict[str, Seconds]:
     """For each segment that goes straight on from speech, the silence since that speech.
 

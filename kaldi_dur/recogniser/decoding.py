@@ -20,7 +20,7 @@ from kaldi_dur.recogniser.listing import Passage, refuse_shared_ids
 from kaldi_dur.recogniser.programs import Programs, find_program
 from kaldi_dur.recogniser.search import decoder_of, search
 from kaldi_dur.recogniser.segments import CutPassage, Cutter, ErrorHandler
-from kaldi_dur.recogniser.settings import Beams, Recogniser
+from kaldi_dur.recogniser.settings import Beams, VoskRecogniser
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class Decoding:
         """
         if self.nj < 1:
             raise InputError("nj starts from 1")
-        recogniser = Recogniser.of(self.lang)
+        recogniser = VoskRecogniser.of(self.lang)
         find_program(decoder_of(recogniser))
         import_extra("soundfile", "audio")
         recogniser.name_what_is_not_applied()

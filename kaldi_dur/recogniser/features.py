@@ -11,7 +11,7 @@ from kaldi_dur.kaldi.io.tables import archive_entry, read_archive
 from kaldi_dur.kaldi.io.textfile import keyed_lines
 from kaldi_dur.recogniser.programs import Programs
 from kaldi_dur.recogniser.segments import AUDIO_ARCHIVE, WEIGHTS_ARCHIVE, StoredSegment
-from kaldi_dur.recogniser.settings import Recogniser
+from kaldi_dur.recogniser.settings import VoskRecogniser
 
 MODEL_LINK = "model"
 """The programs reach the model by a link, since Kaldi reads meaning into `|` and `:` in a path."""
@@ -30,7 +30,7 @@ _IVECTOR_OPTIONS = (
 )
 
 
-def linked(recogniser: Recogniser, path: Path) -> str:
+def linked(recogniser: VoskRecogniser, path: Path) -> str:
     """A file of the model, as the programs name it."""
     inside = path.parent.resolve().relative_to(recogniser.model.root.resolve())
     return f"{MODEL_LINK}/{inside / path.name}"
@@ -63,7 +63,7 @@ def _list_jobs(segments: Sequence[StoredSegment], work: Path, most_jobs: int) ->
 
 
 def compute_inputs(
-    recogniser: Recogniser, segments: Sequence[StoredSegment], programs: Programs
+    recogniser: VoskRecogniser, segments: Sequence[StoredSegment], programs: Programs
 ) -> tuple[dict[str, str], dict[str, str]]:
     """Where each segment's features lie in the work folder, and its i-vector if there is one."""
     model, work = recogniser.model, programs.folder

@@ -21,7 +21,7 @@ from kaldi_dur.recogniser.listing import Passage
 from kaldi_dur.recogniser.programs import Programs
 from kaldi_dur.recogniser.search import shares_of
 from kaldi_dur.recogniser.segments import CutPassage, Segment
-from kaldi_dur.recogniser.settings import Recogniser
+from kaldi_dur.recogniser.settings import VoskRecogniser
 
 RECORD = "decoded.json"
 TABLES = ("utt2spk", "segments", "reco2file_and_channel", "text")
@@ -33,7 +33,7 @@ _MODEL_FOLDERS = ("ivector", "rescore", "rnnlm")
 class Digests:
     """Fingerprints of all that decides a speaker's lattices. Transcripts are no part of that."""
 
-    def __init__(self, recogniser: Recogniser, settings: object) -> None:
+    def __init__(self, recogniser: VoskRecogniser, settings: object) -> None:
         model = recogniser.model
         files = [model.mdl, recogniser.feature_conf, model.model_conf]
         files += [model.pitch_conf, model.global_cmvn]
@@ -162,7 +162,7 @@ def _segment_fields(passage: Passage, segment: Segment) -> list[str]:
     return [passage.recording, *times, *([] if passage.channel is None else [str(passage.channel)])]
 
 
-def write_system(folder: Path, recogniser: Recogniser, programs: Programs) -> None:
+def write_system(folder: Path, recogniser: VoskRecogniser, programs: Programs) -> None:
     """With these, no command needs --mdl or --frame-shift, whatever lies in the folder above."""
     programs.run([["copy-transition-model", linked(recogniser, recogniser.model.mdl), "final.mdl"]])
     shutil.copyfile(programs.folder / "final.mdl", folder / "final.mdl")

@@ -14,7 +14,7 @@ from pathlib import Path
 from kaldi_dur.errors import InputError
 from kaldi_dur.files import kinds
 from kaldi_dur.kaldi.data.datadir import read_transcripts, read_utt2spk
-from kaldi_dur.kaldi.data.recordings import OPEN_END, Recordings, Segment, read_segments
+from kaldi_dur.kaldi.data.recordings import OPEN_END, Recordings, SegmentLine, read_segments
 from kaldi_dur.kaldi.io.textfile import keyed_lines, read_fields
 from kaldi_dur.util.arrays import PathLike, Seconds
 
@@ -132,7 +132,7 @@ def _data_folder(folder: Path) -> Iterator[Passage]:
     speakers = read_utt2spk(folder) if present("utt2spk") else {}
     texts = read_transcripts(folder) if present("text") else {}
     places = Recordings(present("segments"), present("reco2file_and_channel"))
-    whole = (Segment(key, key, key) for key in locations)
+    whole = (SegmentLine(key, key, key) for key in locations)
     for segment in read_segments(folder / "segments") if present("segments") else whole:
         origin, key, recording, start, end, channel = segment
         if recording not in locations:

@@ -16,7 +16,7 @@ from typing import TypeVar
 from kaldi_dur.recogniser.features import compute_inputs, linked, read_scripts, write_table
 from kaldi_dur.recogniser.programs import Programs
 from kaldi_dur.recogniser.segments import StoredSegment
-from kaldi_dur.recogniser.settings import Beams, Recogniser
+from kaldi_dur.recogniser.settings import Beams, VoskRecogniser
 from kaldi_dur.util.arrays import Seconds
 
 log = logging.getLogger(__name__)
@@ -34,12 +34,12 @@ _DECODED = re.compile(r"Log-like per frame for utterance (\S+) is", re.ASCII)
 _SECONDS_BETWEEN_LINES = 30
 
 
-def decoder_of(recogniser: Recogniser) -> str:
+def decoder_of(recogniser: VoskRecogniser) -> str:
     return f"nnet3-latgen-faster-{'looped' if recogniser.model.hclg else 'lookahead'}"
 
 
 def search(
-    recogniser: Recogniser, beams: Beams, segments: Sequence[StoredSegment], programs: Programs
+    recogniser: VoskRecogniser, beams: Beams, segments: Sequence[StoredSegment], programs: Programs
 ) -> dict[str, str]:
     """Where each segment's lattice lies in the work folder. One that failed is left out."""
     model, work = recogniser.model, programs.folder
@@ -95,7 +95,7 @@ def _is_recurrent(mdl: Path) -> bool:
         return content.find(b"IfDefined(") >= 0
 
 
-def _graph(recogniser: Recogniser, seconds: Seconds, programs: Programs) -> list[str]:
+def _graph(recogniser: VoskRecogniser, seconds: Seconds, programs: Programs) -> list[str]:
     model = recogniser.model
     if model.hclg:
         return [linked(recogniser, model.hclg)]
@@ -111,7 +111,7 @@ def _graph(recogniser: Recogniser, seconds: Seconds, programs: Programs) -> list
 
 
 def _language_model_steps(
-    recogniser: Recogniser, beams: Beams, programs: Programs
+    recogniser: VoskRecogniser, beams: Beams, programs: Programs
 ) -> Iterator[list[str]]:
     """(output, program, arguments...), as in Vosk's `GetResult`. INPUT stands for the lattices."""
     if not (rescore := recogniser.model.rescore):

@@ -18,7 +18,7 @@ from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.io.tables import archive_entry
 from kaldi_dur.recogniser.listing import Passage
 from kaldi_dur.recogniser.pauses import FRAME, Cut, cut_at_pauses
-from kaldi_dur.recogniser.settings import Recogniser
+from kaldi_dur.recogniser.settings import VoskRecogniser
 from kaldi_dur.recogniser.sound import Sound, read_sound
 from kaldi_dur.util.arrays import Seconds
 from kaldi_dur.util.progress import progress
@@ -63,7 +63,7 @@ class StoredSegment:
 class Cutter:
     """Writes the audio of each segment, and the weight of each frame in the speaker's i-vector."""
 
-    def __init__(self, recogniser: Recogniser, work: Path, separate_channels: bool) -> None:
+    def __init__(self, recogniser: VoskRecogniser, work: Path, separate_channels: bool) -> None:
         self._work, self._separate = work, separate_channels
         self._rate, self._dither = recogniser.sample_rate, recogniser.dither
         self._feature_shift = recogniser.feature_shift

@@ -56,7 +56,7 @@ class Beams:
 
 
 @dataclass(frozen=True)
-class Recogniser:
+class VoskRecogniser:
     """A Vosk model that has what it takes to decode."""
 
     model: VoskModel
@@ -64,7 +64,7 @@ class Recogniser:
     feature_conf: Path
 
     @classmethod
-    def of(cls, lang: Lang) -> Recogniser:
+    def of(cls, lang: Lang) -> VoskRecogniser:
         model = lang.vosk
         if model is None:
             raise InputError(

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from kaldi_dur.ctm.timing import TimedUnit
 from kaldi_dur.rate.estimation import SpeakingRate
-from kaldi_dur.report.changes import Change, Stretch, Word
+from kaldi_dur.report.changes import Change, ShownWord, Stretch
 from kaldi_dur.report.text import as_html, counted, reads_right_to_left
 
 _OPEN = 4
@@ -28,7 +28,7 @@ def _bar(timing: TimedUnit) -> str:
     )
 
 
-def _heard(words: Sequence[Word]) -> str:
+def _heard(words: Sequence[ShownWord]) -> str:
     spans = (
         f'<span class="word {"right" if word.correct else "wrong"}">'
         f"{as_html(word.text)}{_bar(word.timing) if word.timing else ''}</span>"

@@ -30,7 +30,7 @@ _CONTEXT_WORDS = 2
 TimedToken = tuple[str, TimedUnit | None]
 
 
-class Word(NamedTuple):
+class ShownWord(NamedTuple):
     text: str
     correct: bool
     timing: TimedUnit | None
@@ -43,8 +43,8 @@ class Stretch:
     left: list[str]
     reference: list[str]
     right: list[str]
-    before: list[Word]
-    after: list[Word]
+    before: list[ShownWord]
+    after: list[ShownWord]
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,13 @@ class Change:
     stretches: list[Stretch]
 
 
-def _slots(reference: Sequence[str], tokens: Sequence[TimedToken]) -> list[list[Word]]:
+def _slots(reference: Sequence[str], tokens: Sequence[TimedToken]) -> list[list[ShownWord]]:
     """Slot 2i + 1 holds what stands for reference word i; slot 2i, the insertions before it."""
-    slots: list[list[Word]] = [[] for _ in range(2 * len(reference) + 1)]
+    slots: list[list[ShownWord]] = [[] for _ in range(2 * len(reference) + 1)]
     timings, place = (timing for _, timing in tokens), 0
     for truth, text in kaldialign.align(list(reference), [text for text, _ in tokens], ""):
         if text:
-            slots[2 * place + bool(truth)].append(Word(text, text == truth, next(timings)))
+            slots[2 * place + bool(truth)].append(ShownWord(text, text == truth, next(timings)))
         place += bool(truth)
     return slots
 

@@ -17,7 +17,6 @@ from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.weights import Weights, default_weights, every_weight
 from kaldi_dur.ctm.reliability import Reliability, reliability
 from kaldi_dur.ctm.units import timed_utterances
-from kaldi_dur.deletion.skips import read_skip_probabilities
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.candidates import Candidates, Entry
 from kaldi_dur.evaluation.grid import Grid, Point, SearchRange
@@ -65,6 +64,13 @@ class Findings:
     skips: Doubles | None
     reliability: Reliability | None
     """Of the word confidences that `ctm` gives, if the model has them."""
+
+
+def _skip_probabilities(path: PathLike) -> Doubles:
+    # Only a report that is asked to draw them loads a paper's tools.
+    from kaldi_dur.papers.deletion.skips import read_skip_probabilities
+
+    return read_skip_probabilities(path)
 
 
 def _entries(applier: CostApplier, decode_dir: PathLike) -> Iterator[Entry]:
@@ -127,7 +133,7 @@ def examine(
         )
     models, costs = applier.models, ArcCosts.build(lang, model, system, complete.lmwt)
     references = References(text, lang, word_filter)
-    probabilities = None if skips is None else read_skip_probabilities(skips)
+    probabilities = None if skips is None else _skip_probabilities(skips)
     tree = scoring_tree(model)
     if alignments is not None and tree is None:
         log.warning(

@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from kaldi_dur.deletion.skips import DEFAULT_PRUNE
 from kaldi_dur.report.drawing import AFTER, BEFORE, PALE, panels, say_only
 from kaldi_dur.report.text import counted, readable
 from kaldi_dur.report.trees import Branch, Histogram, by_subject
@@ -86,6 +85,8 @@ def draw_clusters(figure: Figure, histograms: Sequence[Histogram], frame_shift: 
 
 
 def draw_skips(figure: Figure, probabilities: Doubles) -> None:
+    from kaldi_dur.papers.deletion.skips import DEFAULT_PRUNE
+
     likely = probabilities[probabilities >= DEFAULT_PRUNE]
     if not len(likely):
         return say_only(figure, f"Every probability is under {DEFAULT_PRUNE:g}.")

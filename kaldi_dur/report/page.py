@@ -6,7 +6,6 @@ import html
 from collections.abc import Iterator, Mapping
 
 from kaldi_dur import __version__
-from kaldi_dur.deletion.skips import DEFAULT_PRUNE
 from kaldi_dur.evaluation.wer import WordErrors
 from kaldi_dur.kaldi.io.options import option_name
 from kaldi_dur.report.change_tables import change_tables
@@ -235,6 +234,8 @@ def _tree(found: Findings, plots: Plots) -> Iterator[Section]:
 
 def _skips(found: Findings, plots: Plots) -> Iterator[Section]:
     if found.skips is not None:
+        from kaldi_dur.papers.deletion.skips import DEFAULT_PRUNE
+
         unlikely = int((found.skips < DEFAULT_PRUNE).sum())
         caption = (
             f"After Ko and Mak's Figure 4. Of {counted(len(found.skips), 'skip arc')}, the "

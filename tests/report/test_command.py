@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from kaldi_dur.deletion.skips import Skips
 from kaldi_dur.lattice.contexts import ContextSpec
 from kaldi_dur.models.options import MODEL_TYPES
+from kaldi_dur.papers.deletion.skips import Skips
 from kaldi_dur.report.drawing import as_svg
 from kaldi_dur.report.error_plots import draw_speakers
 from kaldi_dur.report.findings import examine

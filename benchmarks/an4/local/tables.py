@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 from kaldi_dur import WordErrors, compare
-from kaldi_dur.decoding.settings import SCHEMES
 from kaldi_dur.kaldi.data.datadir import read_transcripts
+from kaldi_dur.papers.decoding.settings import SCHEMES
 
 SPEEDS = ("fast", "natural", "slow")
 ROWS = {

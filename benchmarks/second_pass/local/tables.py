@@ -18,7 +18,7 @@ from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import Candidates
 from kaldi_dur.kaldi.data.datadir import read_utt2spk
 from kaldi_dur.kaldi.lang.folder import Lang
-from kaldi_dur.warping.factors import Warping
+from kaldi_dur.papers.warping.factors import Warping
 
 LANG = "data/lang"
 METHODS = ("cfrn", "best-path", "lattice")

@@ -8,15 +8,15 @@ from dataclasses import fields
 from typing import Any
 
 from kaldi_dur.cli.arguments import add_frame_shift, add_lang
-from kaldi_dur.decoding.decoder import Recogniser
-from kaldi_dur.decoding.grammar import MAX_WORDS
-from kaldi_dur.decoding.settings import (
+from kaldi_dur.kaldi.io.options import option_name
+from kaldi_dur.papers.decoding.decoder import Recogniser
+from kaldi_dur.papers.decoding.grammar import MAX_WORDS
+from kaldi_dur.papers.decoding.settings import (
     CHAIN_DEFAULTS,
     SCHEMES,
     THRESHOLDS,
     DecoderSettings,
 )
-from kaldi_dur.kaldi.io.options import option_name
 
 _HELP = {
     "scheme": f"how durations enter the search: {', '.join(SCHEMES)}",

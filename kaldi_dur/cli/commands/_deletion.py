@@ -5,15 +5,15 @@ from __future__ import annotations
 import argparse
 
 from kaldi_dur.cli.arguments import add_lang, finite, positive, positive_integer
-from kaldi_dur.deletion.graphs import DEFAULT_SELF_LOOP_SCALE
-from kaldi_dur.deletion.reestimation import Estimate
-from kaldi_dur.deletion.skips import (
+from kaldi_dur.papers.deletion.graphs import DEFAULT_SELF_LOOP_SCALE
+from kaldi_dur.papers.deletion.reestimation import Estimate
+from kaldi_dur.papers.deletion.skips import (
     DEFAULT_MIN_PHONES,
     DEFAULT_PRUNE,
     DEFAULT_SKIP_PROB,
     read_skips,
 )
-from kaldi_dur.deletion.variants import DEFAULT_MAX_VARIANTS, SkipRules
+from kaldi_dur.papers.deletion.variants import DEFAULT_MAX_VARIANTS, SkipRules
 
 
 def add_min_phones(parser: argparse.ArgumentParser, inherited_from: str | None = None) -> None:

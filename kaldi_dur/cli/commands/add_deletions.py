@@ -12,8 +12,8 @@ import argparse
 
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.commands._deletion import add_rules, rules_from
-from kaldi_dur.deletion.variants import add_deletions
 from kaldi_dur.files import kinds
+from kaldi_dur.papers.deletion.variants import add_deletions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -13,7 +13,7 @@ import argparse
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import add_lang
 from kaldi_dur.cli.commands._deletion import add_rules, rules_from
-from kaldi_dur.deletion.skip_lang import add_skip_arcs
+from kaldi_dur.papers.deletion.skip_lang import add_skip_arcs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,8 +14,8 @@ import logging
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import add_lang
 from kaldi_dur.cli.commands._deletion import add_min_phones, add_self_loop_scale
-from kaldi_dur.deletion.transition_rescoring import apply_word_transitions
 from kaldi_dur.files import kinds
+from kaldi_dur.papers.deletion.transition_rescoring import apply_word_transitions
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ import argparse
 
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.commands._decoding import add_decoder, load_decoder
-from kaldi_dur.decoding.utterances import decode, write_hypotheses
 from kaldi_dur.files import kinds
+from kaldi_dur.papers.decoding.utterances import decode, write_hypotheses
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,8 +12,8 @@ import argparse
 
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.commands._deletion import add_min_phones
-from kaldi_dur.deletion.fragments import fragment_words
 from kaldi_dur.files import kinds
+from kaldi_dur.papers.deletion.fragments import fragment_words
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,11 +17,11 @@ from kaldi_dur.cli import arguments, weight_arguments
 from kaldi_dur.cli.results import add_output, print_lines
 from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.lang.folder import Lang
-from kaldi_dur.keywords.hits import decide_pairs, result_lines
-from kaldi_dur.keywords.lists import read_keywords, read_pairs
-from kaldi_dur.keywords.scoring import score_keywords
-from kaldi_dur.keywords.search import find_keywords
 from kaldi_dur.models.model import load_model
+from kaldi_dur.papers.keywords.hits import decide_pairs, result_lines
+from kaldi_dur.papers.keywords.lists import read_keywords, read_pairs
+from kaldi_dur.papers.keywords.scoring import score_keywords
+from kaldi_dur.papers.keywords.search import find_keywords
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

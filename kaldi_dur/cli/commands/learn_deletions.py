@@ -13,9 +13,9 @@ import argparse
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import positive, positive_integer
 from kaldi_dur.cli.commands._deletion import add_aligned_text, add_min_phones, print_estimate
-from kaldi_dur.deletion.reestimation import DEFAULT_ACWT, DEFAULT_ITERATIONS, learn_skips
-from kaldi_dur.deletion.skips import read_skips
 from kaldi_dur.files import kinds
+from kaldi_dur.papers.deletion.reestimation import DEFAULT_ACWT, DEFAULT_ITERATIONS, learn_skips
+from kaldi_dur.papers.deletion.skips import read_skips
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

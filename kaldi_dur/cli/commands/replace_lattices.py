@@ -12,7 +12,7 @@ import argparse
 
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import add_lang
-from kaldi_dur.warping.replacement import replace_lattices
+from kaldi_dur.papers.warping.replacement import replace_lattices
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

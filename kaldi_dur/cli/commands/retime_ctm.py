@@ -10,7 +10,7 @@ from __future__ import annotations
 import argparse
 
 from kaldi_dur.cli.results import add_output, print_lines
-from kaldi_dur.warping.retiming import retime_ctm
+from kaldi_dur.papers.warping.retiming import retime_ctm
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,8 +11,8 @@ import argparse
 
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.commands._deletion import add_aligned_text, add_min_phones, print_estimate
-from kaldi_dur.deletion.reestimation import seed_skips
 from kaldi_dur.files import kinds
+from kaldi_dur.papers.deletion.reestimation import seed_skips
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

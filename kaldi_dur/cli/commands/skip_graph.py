@@ -13,7 +13,7 @@ import argparse
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import add_lang
 from kaldi_dur.cli.commands._deletion import add_self_loop_scale
-from kaldi_dur.deletion.graphs import make_skip_graph
+from kaldi_dur.papers.deletion.graphs import make_skip_graph
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

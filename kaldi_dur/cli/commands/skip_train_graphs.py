@@ -13,8 +13,8 @@ import argparse
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import add_lang
 from kaldi_dur.cli.commands._deletion import add_self_loop_scale
-from kaldi_dur.deletion.graphs import make_skip_training_graphs
 from kaldi_dur.files import kinds
+from kaldi_dur.papers.deletion.graphs import make_skip_training_graphs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -13,11 +13,11 @@ import argparse
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import add_lang, add_system
 from kaldi_dur.cli.commands._decoding import add_settings, given_settings
-from kaldi_dur.decoding.counts import train_bounds
-from kaldi_dur.decoding.settings import THRESHOLDS, DecoderSettings
-from kaldi_dur.decoding.summary import bounds_table
 from kaldi_dur.files import kinds
 from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.papers.decoding.counts import train_bounds
+from kaldi_dur.papers.decoding.settings import THRESHOLDS, DecoderSettings
+from kaldi_dur.papers.decoding.summary import bounds_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

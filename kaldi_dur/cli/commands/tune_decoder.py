@@ -12,8 +12,8 @@ import argparse
 
 from kaldi_dur.cli import outputs, scoring_arguments
 from kaldi_dur.cli.commands._decoding import add_decoder, load_decoder
-from kaldi_dur.decoding.tuning import tune_decoder
 from kaldi_dur.files import kinds
+from kaldi_dur.papers.decoding.tuning import tune_decoder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,9 +12,9 @@ import argparse
 
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.arguments import finite, positive
-from kaldi_dur.warping.factors import Warping
-from kaldi_dur.warping.feature_options import FEATURE_TYPES
-from kaldi_dur.warping.normalisation import warp_features
+from kaldi_dur.papers.warping.factors import Warping
+from kaldi_dur.papers.warping.feature_options import FEATURE_TYPES
+from kaldi_dur.papers.warping.normalisation import warp_features
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,8 +12,8 @@ import argparse
 
 from kaldi_dur.cli import outputs
 from kaldi_dur.cli.commands._deletion import add_aligned_text, add_min_phones
-from kaldi_dur.deletion.word_transitions import estimate_word_transitions
 from kaldi_dur.files import kinds
+from kaldi_dur.papers.deletion.word_transitions import estimate_word_transitions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kaldi_dur.errors import InputError, import_extra
-from kaldi_dur.kaldi.data.recordings import OPEN_END, Segment, read_segments
+from kaldi_dur.kaldi.data.recordings import OPEN_END, SegmentLine, read_segments
 from kaldi_dur.kaldi.io.streams import MAX_OBJECT_BYTES, ByteReader, open_input
 from kaldi_dur.kaldi.io.textfile import keyed_lines
 from kaldi_dur.util.arrays import PathLike, Seconds
@@ -56,7 +56,7 @@ def read_audio(data_dir: PathLike, channel: int | None = None) -> Iterator[Audio
         segments = list(read_segments(listing))
     else:
         listing = script
-        segments = [Segment(origin, key, key) for key, (origin, _) in recordings.items()]
+        segments = [SegmentLine(origin, key, key) for key, (origin, _) in recordings.items()]
     if not segments:
         raise InputError(f"{listing}: no utterances")
 
@@ -81,7 +81,7 @@ def read_audio(data_dir: PathLike, channel: int | None = None) -> Iterator[Audio
         log.warning("%s: skipped %d of its %d segments", listing, len(skipped), len(segments))
 
 
-def _fault(segment: Segment, channels: Samples, sample_rate: int) -> str | None:
+def _fault(segment: SegmentLine, channels: Samples, sample_rate: int) -> str | None:
     length, width = len(channels) / sample_rate, channels.shape[1]
     start, end = segment.start, length if segment.end == OPEN_END else segment.end
     if start > length or end > length + _MAX_OVERSHOOT:
@@ -95,7 +95,7 @@ def _fault(segment: Segment, channels: Samples, sample_rate: int) -> str | None:
     return None
 
 
-def _cut(channels: Samples, sample_rate: int, segment: Segment, channel: int | None) -> Samples:
+def _cut(channels: Samples, sample_rate: int, segment: SegmentLine, channel: int | None) -> Samples:
     count, width = channels.shape
     if segment.channel is not None:
         channel = segment.channel

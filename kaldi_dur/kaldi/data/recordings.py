@@ -36,7 +36,7 @@ class Place(NamedTuple):
     offset: Seconds
 
 
-class Segment(NamedTuple):
+class SegmentLine(NamedTuple):
     """A line of `segments`. Its times may be no span at all; Kaldi skips such a line."""
 
     origin: str
@@ -49,7 +49,7 @@ class Segment(NamedTuple):
     """Of the audio, from 0."""
 
 
-def read_segments(path: PathLike) -> Iterator[Segment]:
+def read_segments(path: PathLike) -> Iterator[SegmentLine]:
     for number, utterance, rest in keyed_lines(path):
         origin, fields = f"{path}, line {number}: utterance {utterance}", split_fields(rest)
         channel = fields[3] if len(fields) == 4 else None
@@ -61,7 +61,9 @@ def read_segments(path: PathLike) -> Iterator[Segment]:
             start, end = (parse_seconds(field, -MAX_SECONDS) for field in fields[1:3])
         except ValueError as error:
             raise InputError(f"{origin}: {error}") from error
-        yield Segment(origin, utterance, fields[0], start, end, int(channel) if channel else None)
+        yield SegmentLine(
+            origin, utterance, fields[0], start, end, int(channel) if channel else None
+        )
 
 
 class Recordings:
@@ -99,9 +101,9 @@ class Recordings:
             channel = ascii_uppercase[segment.channel]
         return Place(file, channel, segment.start)
 
-    def _segment(self, utterance: str) -> Segment:
+    def _segment(self, utterance: str) -> SegmentLine:
         if self._segments_path is None:
-            return Segment(utterance, utterance, utterance)
+            return SegmentLine(utterance, utterance, utterance)
         if (segment := self._segments.get(utterance)) is None:
             raise MismatchError(f"{self._segments_path}: utterance {utterance} has no segment")
         if segment.start < 0:

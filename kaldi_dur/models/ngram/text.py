@@ -14,16 +14,16 @@ _SENTENCE_END = re.compile(r"[.!?…。！？]['\"”’»)]*$")
 _DASHES = re.compile(r"[-–—/]+")
 
 
-def _is_punctuation(character: str) -> bool:
+def _is_unspoken(character: str) -> bool:
     return unicodedata.category(character)[0] in "PC"
 
 
 def _without_punctuation(word: str) -> str:
-    return word.strip("".join(filter(_is_punctuation, word)))
+    return word.strip("".join(filter(_is_unspoken, word)))
 
 
 def character_tokens(word: str) -> list[str]:
-    return [each for each in characters(word).lower() if not _is_punctuation(each)]
+    return [each for each in characters(word).lower() if not _is_unspoken(each)]
 
 
 class Respelling:

@@ -18,7 +18,7 @@ from kaldi_dur.pipeline.fit.running import fit
 from kaldi_dur.recogniser.decoding import Decoding
 from kaldi_dur.recogniser.export_mark import find_export
 from kaldi_dur.recogniser.listing import list_passages
-from kaldi_dur.recogniser.settings import Beams, Recogniser
+from kaldi_dur.recogniser.settings import Beams, VoskRecogniser
 from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ def transcribed_decode(
     decoding: Decoding, audio: PathLike, out_dir: PathLike | None
 ) -> Iterator[Path]:
     """Yield a decode folder that holds its `text`."""
-    Recogniser.of(decoding.lang)
+    VoskRecogniser.of(decoding.lang)
     if find_export(decoding.lang):
         raise InputError(
             f"{decoding.lang.path}: it is an export, whose graph holds learned costs already; "

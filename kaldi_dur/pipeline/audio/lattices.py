@@ -20,7 +20,7 @@ from kaldi_dur.recogniser.export_mark import EXPORT_MARK
 from kaldi_dur.recogniser.folder import RECORD, TABLES, write_tables
 from kaldi_dur.recogniser.listing import Passage
 from kaldi_dur.recogniser.segments import CutPassage, ErrorHandler
-from kaldi_dur.recogniser.settings import Recogniser
+from kaldi_dur.recogniser.settings import VoskRecogniser
 from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
@@ -63,7 +63,7 @@ def decode_folder(
 
 
 def _first_pass_words(lang: Lang, folder: Path) -> dict[str, list[str]]:
-    lmwt, heard = Recogniser.of(lang).vosk_lmwt, {}
+    lmwt, heard = VoskRecogniser.of(lang).vosk_lmwt, {}
     for _, key, lattice in read_decode_dir(folder, lang):
         if lattice.num_arcs:
             labels = lattice.word[best_path(lattice, scoring_costs(lattice, lmwt, 0))]

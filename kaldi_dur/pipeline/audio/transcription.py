@@ -18,7 +18,7 @@ from kaldi_dur.pipeline.audio.lattices import decode_folder, raise_error, read_t
 from kaldi_dur.recogniser.decoding import Decoding
 from kaldi_dur.recogniser.export_mark import find_export
 from kaldi_dur.recogniser.listing import list_passages
-from kaldi_dur.recogniser.settings import Beams, Recogniser
+from kaldi_dur.recogniser.settings import Beams, VoskRecogniser
 from kaldi_dur.util.arrays import PathLike, Seconds
 
 log = logging.getLogger(__name__)
@@ -85,7 +85,7 @@ def transcribe(
             on. By default the error is raised, before any decoding.
     """
     lang = as_lang(lang)
-    recogniser = Recogniser.of(lang)
+    recogniser = VoskRecogniser.of(lang)
     model = None if model is None else as_model(model)
     if model is not None:
         model.check(lang, recogniser.frame_shift, lang.path)

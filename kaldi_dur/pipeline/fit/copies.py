@@ -21,7 +21,7 @@ _BEYOND_CHANCE = 4.0
 _MOST_READERS = 50
 
 
-class Utterance(NamedTuple):
+class Fingerprint(NamedTuple):
     transcript: Hashable
     frames: int
     speaker: str | None = None
@@ -49,7 +49,7 @@ def families(names: Iterable[str], links: Iterable[tuple[str, str]]) -> dict[str
 
 
 def find_originals(
-    utterances: Mapping[str, Utterance], utt2uniq: Mapping[str, str]
+    utterances: Mapping[str, Fingerprint], utt2uniq: Mapping[str, str]
 ) -> dict[str, str]:
     """For each utterance, the one that stands for all its copies."""
     declared = _sharing((key, utt2uniq.get(key, key)) for key in utterances)
@@ -66,7 +66,7 @@ def _sharing(labelled: Iterable[tuple[str, Hashable]]) -> list[list[str]]:
     return [each for each in keys.values() if len(each) > 1]
 
 
-def _extended_ids(utterances: Mapping[str, Utterance]) -> Iterator[tuple[str, str]]:
+def _extended_ids(utterances: Mapping[str, Fingerprint]) -> Iterator[tuple[str, str]]:
     """Pairs with one transcript, of which one id is the other with a prefix or a suffix."""
     for key, utterance in utterances.items():
         for cut in re.finditer("[-_]", key):
@@ -75,7 +75,7 @@ def _extended_ids(utterances: Mapping[str, Utterance]) -> Iterator[tuple[str, st
                     yield part, key
 
 
-def _twins(utterances: Mapping[str, Utterance]) -> Iterator[tuple[str, str]]:
+def _twins(utterances: Mapping[str, Fingerprint]) -> Iterator[tuple[str, str]]:
     """Pairs with one transcript and one length, unless that is how readers of a prompt meet."""
     spoken = {key: each for key, each in utterances.items() if each.transcript}
     twins = _sharing((key, (each.transcript, each.frames)) for key, each in spoken.items())
@@ -102,7 +102,7 @@ def _pairs_by_length(utterances: Iterable[tuple[Hashable, int]]) -> tuple[int, i
 
 
 def _twins_of_copied_speakers(
-    utterances: Mapping[str, Utterance], twins: Sequence[list[str]]
+    utterances: Mapping[str, Fingerprint], twins: Sequence[list[str]]
 ) -> Iterator[tuple[str, str]]:
     """Two readers meet by chance now and then, but not in most of what they say."""
     sizes = Counter(each.speaker for each in utterances.values())

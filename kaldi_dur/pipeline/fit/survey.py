@@ -11,7 +11,7 @@ from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.evaluation.screening import screened_lengths
 from kaldi_dur.kaldi.data.datadir import read_utt2spk
 from kaldi_dur.kaldi.io.textfile import keyed_lines
-from kaldi_dur.pipeline.fit.copies import Utterance, find_originals
+from kaldi_dur.pipeline.fit.copies import Fingerprint, find_originals
 from kaldi_dur.pipeline.fit.folds import Folds, make_folds
 from kaldi_dur.pipeline.fit.inputs import Inputs, beside
 from kaldi_dur.util.arrays import PathLike
@@ -30,12 +30,12 @@ def survey(inputs: Inputs) -> Survey:
     transcribed = [(d.lattices, d.references) for d in inputs.decodes if d.references]
     lengths = [screened_lengths(source, references) for source, references in transcribed]
     speakers = _checked_speakers(inputs, lengths[0])
-    utterances: dict[str, Utterance] = {}
+    utterances: dict[str, Fingerprint] = {}
     utt2uniq: dict[str, str] = {}
     for (_, references), each in zip(transcribed[::-1], lengths[::-1], strict=True):
         for key, length in each.items():
             transcript = references.spell(references.transcripts[key])
-            utterances[key] = Utterance(" ".join(transcript), length.frames, speakers.get(key))
+            utterances[key] = Fingerprint(" ".join(transcript), length.frames, speakers.get(key))
         if path := beside(references.path, "utt2uniq"):
             utt2uniq |= {key: original for _, key, original in keyed_lines(path)}
     originals = find_originals(utterances, utt2uniq)

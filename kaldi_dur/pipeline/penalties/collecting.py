@@ -78,7 +78,7 @@ def arcs_that_matter(
     return None if least[kept].all() else keep_arcs(lattice, kept)
 
 
-class _Utterance(NamedTuple):
+class _MarkedUtterance(NamedTuple):
     key: str
     src: Ints
     dst: Ints
@@ -125,7 +125,7 @@ class ShardWriter:
             also=self.features.spec if self.features else None,
         )
         self._names: Sequence[str] = ()
-        self._waiting: list[_Utterance] = []
+        self._waiting: list[_MarkedUtterance] = []
         self._contexts = 0
         self.files: list[Path] = []
 
@@ -153,7 +153,7 @@ class ShardWriter:
             if self.features.with_words and expansion.words is not None:
                 word_keys = self.features.word_keys(expansion.words)
         self._waiting.append(
-            _Utterance(
+            _MarkedUtterance(
                 key=key,
                 src=expansion.src,
                 dst=expansion.dst,

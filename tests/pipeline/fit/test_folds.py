@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kaldi_dur.pipeline.fit import folds as module
-from kaldi_dur.pipeline.fit.copies import Utterance, find_originals, original_id
+from kaldi_dur.pipeline.fit.copies import Fingerprint, find_originals, original_id
 from kaldi_dur.pipeline.fit.folds import make_folds
 
 
@@ -73,7 +73,7 @@ def readings(speakers, prompts, lengths):
     """Every speaker reads every prompt."""
     rng = np.random.default_rng(0)
     return {
-        f"s{s}-{p}": Utterance(f"prompt {p}", int(rng.choice(lengths)), f"s{s}")
+        f"s{s}-{p}": Fingerprint(f"prompt {p}", int(rng.choice(lengths)), f"s{s}")
         for s in range(speakers)
         for p in range(prompts)
     }
@@ -97,7 +97,7 @@ def test_copies_of_other_lengths_share_their_originals_speaker_and_fold(name):
     plain = utterances(6, 5)
     both = plain | {name.format(key): name.format(speaker) for key, speaker in plain.items()}
     said = {
-        key: Utterance(f"text {n % len(plain)}", 100 + n, both[key]) for n, key in enumerate(both)
+        key: Fingerprint(f"text {n % len(plain)}", 100 + n, both[key]) for n, key in enumerate(both)
     }
     utt2uniq = {name.format(key): key for key in plain} if name == "x{}x" else {}
     folds = make_folds(dict.fromkeys(both, 5), 4, both, {}, 0, find_originals(said, utt2uniq))

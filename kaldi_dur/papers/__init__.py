@@ -1,0 +1,1 @@
+"""The tools that only repeat a paper. The main job never imports them."""

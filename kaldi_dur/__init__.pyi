@@ -1,6 +1,7 @@
 # The public API. __init__.py reads this list, and imports each name when it is first used.
 from kaldi_dur.corpus.aligned import collect_examples as collect_examples
 from kaldi_dur.corpus.filters import WordFilter as WordFilter
+from kaldi_dur.costs.cost import Cost as Cost
 from kaldi_dur.costs.findings import Finding as Finding
 from kaldi_dur.costs.options import RescoringOptions as RescoringOptions
 from kaldi_dur.costs.weights import Weights as Weights
@@ -27,6 +28,7 @@ from kaldi_dur.kaldi.exp.transition_model import read_transition_model as read_t
 from kaldi_dur.kaldi.lang.folder import Lang as Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice as Lattice
 from kaldi_dur.kaldi.lattices.lattice import read_lattices as read_lattices
+from kaldi_dur.lattice.automata import OnDemandAutomaton as OnDemandAutomaton
 from kaldi_dur.models.adaptation.fitting import adapt as adapt
 from kaldi_dur.models.forecast import Forecast as Forecast
 from kaldi_dur.models.from_alignments import perplexity as perplexity
@@ -73,6 +75,7 @@ from kaldi_dur.pipeline.listing import phone_penalties as phone_penalties
 from kaldi_dur.pipeline.listing import word_penalties as word_penalties
 from kaldi_dur.pipeline.rescorer import RescoredUtterance as RescoredUtterance
 from kaldi_dur.pipeline.rescorer import Rescorer as Rescorer
+from kaldi_dur.pipeline.rescorer import RescoringStream as RescoringStream
 from kaldi_dur.pipeline.training import train as train
 from kaldi_dur.pipeline.tuning import Tuning as Tuning
 from kaldi_dur.pipeline.tuning import tune as tune

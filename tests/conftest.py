@@ -2,6 +2,7 @@ import os
 import shutil
 import signal
 import sysconfig
+import tempfile
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -23,6 +24,10 @@ settings.load_profile("seeded")
 
 # The stages call kaldi-dur by name, and pytest may run from an environment that is not activated.
 os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+
+# Nothing is left in the user's own cache.
+_cache = tempfile.TemporaryDirectory(prefix="kaldi-dur-tests.")
+os.environ["XDG_CACHE_HOME"] = _cache.name
 
 # A suite that runs in the background ignores these, and so would the programs that tests stop.
 for number, handler in (

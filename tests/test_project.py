@@ -36,6 +36,7 @@ LAYERS = [
 ]
 MADE_BY_THE_LIBRARY = {
     "DurationModel",
+    "RescoringStream",
     "KaldiDurError",
     "Lattice",
     "RescoredUtterance",
@@ -55,6 +56,14 @@ def test_imports_point_one_way():
         used = {node.module.split(".")[1] for node in nodes if node.module.startswith("kaldi_dur.")}
         for other in used & depth.keys() - {home} if home[0] != "_" else ():
             assert depth[other] > depth.get(home, len(LAYERS)), f"{path} imports {other}"
+
+
+def test_the_main_job_imports_none_of_the_papers_tools():
+    commands = "fit rescore lattice_rescore ctm transcribe export profile report score tune"
+    modules = ", ".join(f"kaldi_dur.cli.commands.{name}" for name in commands.split())
+    script = f"import sys, {modules}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert "kaldi_dur.costs.applied" in loaded and "kaldi_dur.papers" not in loaded
 
 
 def test_every_public_name_exists_and_is_documented():

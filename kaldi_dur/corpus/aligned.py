@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kaldi_dur.corpus.ids import without_speed_mark
 from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.files import kinds
 from kaldi_dur.files.guard import guarded
@@ -37,12 +38,6 @@ log = logging.getLogger(__name__)
 
 EXAMPLES_VERSION = 1
 EXAMPLES_SUFFIX = "egs"
-_SPEED_PREFIX = re.compile(r"^sp\d\.\d+-")
-
-
-def original_utterance(key: str) -> str:
-    """The id of an utterance or speaker, without the mark of a speed-perturbed copy."""
-    return _SPEED_PREFIX.sub("", key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +100,10 @@ class Corpus:
         phones, frames = self.phones.take(utterances), self.frames.take(utterances)
         return replace(self, keys=keys, phones=phones, frames=frames)
 
+    def sorted(self) -> Corpus:
+        """In the order of the utterances' ids."""
+        return self.take(np.array(sorted(range(len(self)), key=self.keys.__getitem__), np.int64))
+
     def sample(self, max_phones: int, seed: int) -> Corpus:
         """Whole utterances, drawn at random until they reach `max_phones`."""
         if len(self.phones.values) <= max_phones:
@@ -120,9 +119,9 @@ class Corpus:
         """
         known, speakers = {**self.stated_speakers, **(utt2spk or {})}, []
         for key in self.keys:
-            plain = original_utterance(key)
+            plain = without_speed_mark(key)
             speaker = known.get(key) or known.get(plain) or re.sub(r"[-_][^-_]*$", "", plain)
-            speakers.append(original_utterance(speaker))
+            speakers.append(without_speed_mark(speaker))
         return speakers
 
     def save(self, path: PathLike, lang: Lang) -> None:

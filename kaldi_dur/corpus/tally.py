@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
 from kaldi_dur.errors import InputError, UtteranceError
@@ -33,6 +34,21 @@ class Tally:
     pruned: int = 0
     _empty: int = 0
     _held: list[str] = field(default_factory=list)
+
+    def attempt(
+        self, source: PathLike, key: str, work: Callable[[], tuple[R, str | None]]
+    ) -> R | None:
+        """The result of `work`, which also returns any pruning notice.
+
+        If it raises UtteranceError the result is None, with a warning of the `consequence`.
+        """
+        try:
+            result, pruning_notice = work()
+        except UtteranceError as error:
+            self.fail(source, key, error)
+            return None
+        self.succeed(source, key, pruning_notice)
+        return result
 
     def succeed(self, source: PathLike, key: str, pruning_notice: str | None = None) -> None:
         self.done += 1
@@ -87,18 +103,8 @@ def walk_lattices(
     consequence: str,
     work: Callable[[str, Lattice], tuple[R, str | None]],
 ) -> Iterator[tuple[str, Lattice, R | None]]:
-    """Stream each lattice with the result of `work`, which also returns any pruning notice.
-
-    Where it raises UtteranceError the result is None, with a warning of the `consequence`.
-    """
+    """Stream each lattice with the result of `work`, as `Tally.attempt` gives it."""
     tally = Tally(consequence)
     for file, key, lattice in progress(read_decode_dir(decode_dir, lang, job), str(decode_dir)):
-        try:
-            result, pruning_notice = work(key, lattice)
-        except UtteranceError as error:
-            tally.fail(file, key, error)
-            yield key, lattice, None
-        else:
-            tally.succeed(file, key, pruning_notice)
-            yield key, lattice, result
+        yield key, lattice, tally.attempt(file, key, partial(work, key, lattice))
     tally.finish(decode_dir, job)

@@ -10,6 +10,7 @@ from operator import or_
 import numpy as np
 
 from kaldi_dur.costs.compiled import NO_COSTS, CompiledCost
+from kaldi_dur.costs.context import Context, FirstPass
 from kaldi_dur.costs.cost import Cost, Setting
 from kaldi_dur.costs.registry import cost_names, load_costs
 from kaldi_dur.costs.utterance import Utterance
@@ -58,15 +59,17 @@ class ArcCosts:
             return self
         costs = [
             type(cost)(Setting(model, cost.lang, cost.transitions))
-            if cost.depends_on_speaker
+            if "speaker_model" in cost.needs
             else cost
             for cost in self.costs
         ]
         return replace(self, model=model, costs=costs)
 
-    @property
-    def needs_neighbours(self) -> bool:
-        return any(cost.needs_neighbours for cost in self.costs)
+    @lazy
+    def first_pass(self) -> FirstPass | None:
+        """How to read the words of a context; None if no cost needs one."""
+        is_needed = any("context" in cost.needs for cost in self.costs)
+        return FirstPass.of(self.model) if is_needed else None
 
     @lazy
     def compiled(self) -> dict[str, CompiledCost]:
@@ -77,24 +80,28 @@ class ArcCosts:
     def uncompiled(self) -> list[Cost]:
         return [cost for cost in self.costs if cost.name not in self.compiled]
 
-    def expand(self, utterance: Utterance) -> Expansion:
+    def expand(self, utterance: Utterance, context: Context) -> Expansion:
         """Raises UtteranceError if the lattice is empty or cannot be read as phones."""
-        offered = ((cost.name, cost.automaton(utterance)) for cost in self.uncompiled)
+        offered = ((cost.name, cost.automaton(utterance, context)) for cost in self.uncompiled)
         automata = {name: automaton for name, automaton in offered if automaton is not None}
         return self.expander(utterance.lattice, automata)
 
-    def of_cost(self, cost: Cost, utterance: Utterance, expansion: Expansion) -> Doubles:
+    def of_cost(
+        self, cost: Cost, utterance: Utterance, context: Context, expansion: Expansion
+    ) -> Doubles:
         if cost.name in self.compiled:
             return self.compiled[cost.name].arc_costs(expansion)
         if cost.name in expansion.automaton_costs:
             return expansion.automaton_costs[cost.name][..., expansion.origin]
-        return cost.arc_costs(utterance, expansion)
+        return cost.arc_costs(utterance, context, expansion)
 
-    def columns(self, utterance: Utterance, expansion: Expansion) -> dict[str, Doubles]:
+    def columns(
+        self, utterance: Utterance, context: Context, expansion: Expansion
+    ) -> dict[str, Doubles]:
         """Each cost, or each of its features, on each arc of `expansion`."""
         columns = dict[str, Doubles]()
         for cost in self.costs:
-            rows = np.atleast_2d(self.of_cost(cost, utterance, expansion))
+            rows = np.atleast_2d(self.of_cost(cost, utterance, context, expansion))
             columns.update(zip(cost.columns, rows, strict=True))
         return columns
 
@@ -111,10 +118,17 @@ class WeightedCosts:
         forms = self.costs.compiled.items()
         return CompiledCost.weighted_sum((self.weights[name], form) for name, form in forms)
 
-    def __call__(self, utterance: Utterance, expansion: Expansion) -> Lattice:
+    def of_speaker(self, model: DurationModel | None) -> WeightedCosts:
+        if model is None or model is self.costs.model:
+            return self
+        return WeightedCosts(self.costs.of_speaker(model), self.weights)
+
+    def __call__(self, utterance: Utterance, context: Context, expansion: Expansion) -> Lattice:
         """The expanded lattice, with the costs in its graph costs."""
         others = NO_COSTS
         for cost in self.costs.uncompiled:
-            weighted = self.weights[cost.name] * self.costs.of_cost(cost, utterance, expansion)
+            weighted = self.weights[cost.name] * self.costs.of_cost(
+                cost, utterance, context, expansion
+            )
             others = others + weighted if len(others) else weighted
         return self._compiled.added_to(expansion, others)

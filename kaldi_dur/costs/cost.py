@@ -1,20 +1,21 @@
-"""What a cost is. Each one is a registered subclass of `Cost`, in a file of `catalogue/`."""
+"""What a cost is: a registered subclass of `Cost`, in a file of `catalogue/` or in a plugin."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from kaldi_dur.files.storage import State, require
-from kaldi_dur.lattice.contexts import ContextSpec
+from kaldi_dur.lattice.contexts import ContextSpec, PhoneFlag
 from kaldi_dur.util.arrays import AnyArray, Doubles, PathLike
 
 if TYPE_CHECKING:
     from kaldi_dur.corpus.aligned import Corpus
     from kaldi_dur.costs.compiled import CompiledCost
+    from kaldi_dur.costs.context import Context
     from kaldi_dur.costs.utterance import Utterance
     from kaldi_dur.kaldi.exp.transition_model import TransitionModel
     from kaldi_dur.kaldi.lang.folder import Lang
@@ -24,6 +25,13 @@ if TYPE_CHECKING:
 
 Kind = Literal["timing", "words", "penalties"]
 """The part of the gain that a cost is credited to."""
+Need = Literal["context", "speaker_model", "word_boundaries", "domain_text"]
+"""What a cost may ask for. Nothing is worked out for a model whose costs do not ask.
+
+`context` is the words of the recording's other utterances. With `speaker_model`, the cost is built
+anew for each speaker that the model is adapted to. `fit` leaves a cost out if it needs
+`word_boundaries` and the phones do not mark them, or `domain_text` and none was given.
+"""
 USUAL_PRIOR = 0.07
 FEATURE_WEIGHTS = "feature_weights"
 """Where `fit` leaves the weights of a cost's features, in its state."""
@@ -61,12 +69,20 @@ class TrainingSpeech:
     by_characters: bool
     domain_text: PathLike | None
 
+    def lacks(self, needs: Collection[Need]) -> list[Need]:
+        is_there: dict[Need, bool] = {
+            "word_boundaries": bool(self.model.phones.having(PhoneFlag.WORD_END).any()),
+            "domain_text": self.domain_text is not None,
+        }
+        return [need for need in needs if not is_there.get(need, True)]
+
 
 class Cost:
     """Something that rescoring adds to graph costs, times its weight.
 
     A subclass gives its value on each arc in one of three ways: `arc_costs`, in Python;
-    `automaton`, if it needs earlier words; or `compiled`, which is the fastest.
+    `automaton`, if it needs earlier words; or `compiled`, which is the fastest. It is built from
+    a `setting`: the model, the lang and the transition model.
     """
 
     name: ClassVar[str]
@@ -83,10 +99,9 @@ class Cost:
 
     spec = ContextSpec()
     """The phones in context, and the whole words, that it needs in an expansion."""
-    depends_on_speaker: ClassVar[bool] = False
-    """Whether it changes with a model that is adapted to the speaker."""
-    needs_neighbours: ClassVar[bool] = False
-    """Whether it reads `Utterance.neighbours`."""
+    needs: ClassVar[tuple[Need, ...]] = ()
+    weights_version: ClassVar[int] = 3
+    """The first version of the weights file that can hold its weight."""
 
     def __init__(self, setting: Setting) -> None:
         """A subclass checks its stored `state` here, with `require`."""
@@ -97,20 +112,45 @@ class Cost:
             require(stored.keys() <= self.features.keys(), "it has an unknown feature")
             self._feature_weights = np.array([float(stored.get(f, 0)) for f in self.features])
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another process builds it anew, so a subclass may hold what cannot be pickled."""
+        return type(self), (Setting(self.model, self.lang, self.transitions),)
+
     @classmethod
     def is_in(cls, model: DurationModel) -> bool:
         return cls.name in model.costs
 
     @classmethod
     def learn(cls, speech: TrainingSpeech) -> State | None:
-        """The state for the model file to keep: numbers, strings and arrays. None if there is
-        nothing to learn."""
-        return None
+        """The state for the model file to keep: numbers, strings and arrays. It may be empty.
+
+        None leaves the cost out, if the speech has nothing for it to learn from.
+        """
+        return {}
+
+    @classmethod
+    def weighed(cls, model: DurationModel, weights: Mapping[str, float]) -> DurationModel:
+        """`model` with this cost as `fit` stores it, given the `weights` of all the columns.
+
+        A cost with no weight is taken out, so that it takes neither room nor time.
+        """
+        states, own = dict(model.costs), dict(model.weights)
+        state = states.pop(cls.name, None)
+        if weights.get(cls.name):
+            own[cls.name] = float(f"{weights[cls.name]:.5g}")
+        elif cls.name not in weights and any(map(weights.get, cls.features)):
+            own[cls.name] = 1.0
+            state = (state or {}) | {FEATURE_WEIGHTS: {f: weights[f] for f in cls.features}}
+        if state is not None and cls.name in own:
+            states[cls.name] = state
+        return replace(model, costs=states, weights=own)
 
     @property
     def columns(self) -> Sequence[str]:
         """What it gives a value for: each feature until `fit` has weighed them, then their sum."""
-        is_unweighed = self.features and self.state and self._feature_weights is None
+        is_unweighed = (
+            self.features and self.name in self.model.costs and self._feature_weights is None
+        )
         return list(self.features) if is_unweighed else [self.name]
 
     def by_column(self, by_feature: AnyArray) -> AnyArray:
@@ -120,11 +160,11 @@ class Cost:
         rows = by_feature.reshape(len(self._feature_weights), -1)
         return (self._feature_weights @ rows).reshape(by_feature.shape[1:])
 
-    def arc_costs(self, utterance: Utterance, expansion: Expansion) -> Doubles:
+    def arc_costs(self, utterance: Utterance, context: Context, expansion: Expansion) -> Doubles:
         """Its value on each arc of `expansion`; or a row of them for each of several `columns`."""
         raise NotImplementedError
 
-    def automaton(self, utterance: Utterance) -> WordAutomaton | None:
+    def automaton(self, utterance: Utterance, context: Context) -> WordAutomaton | None:
         """It is composed with the lattice before the phones are expanded."""
         return None
 
@@ -133,7 +173,17 @@ class Cost:
         return None
 
 
-class BasicCost(Cost):
+class PartCost(Cost):
+    """The cost of a part of the duration model. It has no state of its own to learn."""
+
+    weights_version = 1
+
+    @classmethod
+    def learn(cls, speech: TrainingSpeech) -> State | None:
+        return None
+
+
+class BasicCost(PartCost):
     """A cost that every model has."""
 
     @classmethod

@@ -14,11 +14,14 @@ from kaldi_dur.costs.findings import (
     duration_finding,
     other_recogniser,
 )
+from kaldi_dur.costs.options import RescoringOptions
+from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.kaldi.exp.transition_model import TransitionModel
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.contexts import PhoneFlag
 from kaldi_dur.lattice.measurement import LatticeMeasurement, measure_lattice
 from kaldi_dur.models.first_pass import FirstPassSummary, recogniser_digest
+from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.phones.phone_set import PhoneSet
 
 log = logging.getLogger(__name__)
@@ -56,6 +59,12 @@ class FirstPassMonitor:
         self._recent: deque[LatticeMeasurement] = deque(maxlen=_WINDOW)
         self._to_skip = self._sampled = self._added = 0
         self._warned_of: set[str] = set()
+
+    @classmethod
+    def of(
+        cls, model: DurationModel, system: System, options: RescoringOptions
+    ) -> FirstPassMonitor:
+        return cls(model.first_pass, system.transitions, model.phones, options.acoustic_scale)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import TypeVar
 
 from kaldi_dur.corpus.tally import walk_lattices
-from kaldi_dur.costs.applied import CostApplier
-from kaldi_dur.costs.intake import Intake
+from kaldi_dur.costs.context import Context
 from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.record import read_record
-from kaldi_dur.costs.utterance import Utterance
+from kaldi_dur.costs.source import CostedSource
+from kaldi_dur.costs.utterance import Intake, Utterance
 from kaldi_dur.costs.weights import Weights, default_weights
+from kaldi_dur.costs.word_costs import word_costs_for
 from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
@@ -44,7 +44,7 @@ def reading_weights(
                 weights.lmwt,
             )
     elif record and (model is None or record.weights.active):
-        weights = replace(weights, lmwt=record.weights.lmwt)
+        weights = weights.at_lmwt(record.weights.lmwt)
         if model is not None and model.confidence and not record.made_by(model):
             log.warning(
                 "%s was rescored with %s, not %s; its costs stay, and confidences may be off",
@@ -53,8 +53,8 @@ def reading_weights(
                 model.source,
             )
     elif export:
-        weights = replace(weights, lmwt=export.lmwt)
-    return weights if lmwt is None else replace(weights, lmwt=lmwt)
+        weights = weights.at_lmwt(export.lmwt)
+    return weights if lmwt is None else weights.at_lmwt(lmwt)
 
 
 def read_rescored(
@@ -74,23 +74,24 @@ def read_rescored(
     Where that raises UtteranceError, the utterance is left out with a warning.
     """
     if model is None:
-        intake = Intake(lang, decode_dir, options)
+        options = options or RescoringOptions()
+        intake = Intake(acoustic_scale=options.acoustic_scale)
+        word_costs = word_costs_for(lang, options.word_costs, decode_dir)
 
         def read_plain(key: str, lattice: Lattice) -> tuple[R, None]:
-            utterance = intake.with_word_costs(intake.utterance(key, lattice))
-            return read(key, utterance.lattice, None), None
+            lattice = intake.utterance(key, lattice).lattice
+            return read(key, word_costs(lattice) if word_costs else lattice, None), None
 
         walk = walk_lattices(decode_dir, lang, job, "left out", read_plain)
         return (result for _, _, result in walk if result is not None)
 
     model.check(lang, system.frame_shift, decode_dir)
-    applier = CostApplier(
-        lang, model, system, weights, source=decode_dir, options=options, utt2spk=utt2spk
+    source = CostedSource.open(
+        lang, model, system, decode_dir, weights, options=options, utt2spk=utt2spk
     )
 
-    def read_costed(utterance: Utterance) -> tuple[R, str | None]:
-        lattice, pruning_notice = applier.lattice_to_read(utterance)
-        return read(utterance.key, lattice, applier.models[utterance.key]), pruning_notice
+    def read_costed(utterance: Utterance, context: Context) -> tuple[R, str | None]:
+        costed = source.costed(utterance, context)
+        return read(utterance.key, costed.result, costed.model), costed.pruning_notice
 
-    results = applier.walk(decode_dir, job, "left out", read_costed)
-    return (result for _, result in results if result is not None)
+    return (result for _, result in source.walk(job, "left out", read_costed) if result is not None)

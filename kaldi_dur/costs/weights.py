@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, make_dataclass
+from dataclasses import dataclass, make_dataclass
 from functools import cache
+from typing import TYPE_CHECKING, TypeVar
 
-from kaldi_dur.costs.registry import cost_names, registered_costs
+from kaldi_dur.costs.registry import built_in_costs, cost_names, registered_costs
 from kaldi_dur.errors import InputError
 from kaldi_dur.files.output import write_text
 from kaldi_dur.kaldi.io.options import option_name, read_typed_options
@@ -14,53 +16,54 @@ from kaldi_dur.lattice.search import DEFAULT_LMWT
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.util.arrays import PathLike
 
-# Version 2 adds --word-length-scale, and version 3 any further cost. A file is written in the
-# earliest version that can hold it.
+# A file is written in the earliest version that can hold its costs; see `Cost.weights_version`.
 WEIGHTS_VERSION = 3
-_LAST_FIELD_OF_VERSION = {1: "absolute_scale", 2: "word_length_scale"}
 _LARGEST = 1e6
+_ALWAYS_SAVED = ("lmwt", "word_penalty", "dur_scale", "phone_penalty")
+
+T = TypeVar("T")
 
 
-@dataclass(frozen=True, kw_only=True)
+def _with_built_in_costs(cls: type[T]) -> type[T]:
+    """Make `cls` a frozen dataclass, with a field and a line of its docstring for each cost."""
+    costs = built_in_costs()
+    cls.__annotations__ = cls.__annotations__ | dict.fromkeys(costs, "float")
+    for name in costs:
+        setattr(cls, name, 0.0)
+    lines = (f"    {name}: {cost.help}." for name, cost in costs.items())
+    cls.__doc__ = "\n".join([inspect.cleandoc(cls.__doc__ or ""), *lines])
+    return dataclass(frozen=True, kw_only=True)(cls)
+
+
+@_with_built_in_costs
 class Weights:
     """The weight of each cost that rescoring adds to graph costs. One that is not given is 0;
-    `default_weights` gives sound ones.
+    `default_weights` gives sound ones. A plugin's cost is given by its name, like the others.
 
     Args:
         lmwt: The LM weight that the others were tuned for. It is left to the scoring script.
-        word_penalty: For each word.
-        dur_scale: Times each phone's -log probability of its length, less the mean of that.
-        phone_penalty: For each phone of speech.
-        prior_scale: Takes back each phoneme's context-free duration cost.
-        frame_penalty: For each frame of speech.
-        pause_penalty: For each silence or noise phone.
-        transition_scale: Takes back the HMM's own transition costs in speech.
-        pronunciation_scale: Times the cost of how each word is said.
-        learned_scale: Times the penalties that were learned from errors.
-        relative_scale: Times the hierarchy's relative cost.
-        absolute_scale: Times the hierarchy's absolute cost.
-        word_length_scale: Times the cost that `fit` learned for each length of word.
-        recording_scale: Times the cost of words that the rest of the recording lacks or has.
-        transcript_scale: Times the cost under the n-gram of the transcripts.
-        domain_scale: Times the cost under the n-gram of the domain text.
     """
 
     lmwt: float = DEFAULT_LMWT
-    word_penalty: float = 0.0
-    dur_scale: float = 0.0
-    phone_penalty: float = 0.0
-    prior_scale: float = 0.0
-    frame_penalty: float = 0.0
-    pause_penalty: float = 0.0
-    transition_scale: float = 0.0
-    pronunciation_scale: float = 0.0
-    learned_scale: float = 0.0
-    relative_scale: float = 0.0
-    absolute_scale: float = 0.0
-    word_length_scale: float = 0.0
-    recording_scale: float = 0.0
-    transcript_scale: float = 0.0
-    domain_scale: float = 0.0
+
+    def __new__(cls, *args: object, **named: float) -> Weights:
+        """A plugin's weight gets a field in a subclass, so that `dataclasses.replace` keeps it."""
+        further = (name for name in named if not hasattr(Weights, name))
+        names = tuple(sorted(name for name in further if name in registered_costs()))
+        return object.__new__(_with_fields(names) if names else cls)
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **named: float) -> None: ...
+
+    def __getattr__(self, name: str) -> float:
+        if name.startswith("_") or name not in registered_costs():
+            raise AttributeError(f"there is no weight {name}")
+        return 0.0
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """By names, because another process cannot import such a subclass."""
+        return weights_of, (vars(self),)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -72,17 +75,17 @@ class Weights:
         """The costs that count, by name."""
         return {name: value for name, value in vars(self).items() if value and name != "lmwt"}
 
+    def at_lmwt(self, lmwt: float) -> Weights:
+        return Weights(lmwt=lmwt, **self.active)
+
     def save(self, path: PathLike) -> None:
         """Write the weights to `path` as a Kaldi option file."""
-        always = ("lmwt", "word_penalty", "dur_scale", "phone_penalty")
-        named = {name: value for name, value in vars(self).items() if value or name in always}
-        enough = (
-            version
-            for version, last in _LAST_FIELD_OF_VERSION.items()
-            if named.keys() <= set(_FIELDS[: _FIELDS.index(last) + 1])
-        )
+        named = {
+            name: value for name, value in vars(self).items() if value or name in _ALWAYS_SAVED
+        }
+        version = max(cost.weights_version for n, cost in registered_costs().items() if n in named)
         lines = [f"{option_name(name)}={value:.9g}\n" for name, value in named.items()]
-        write_text(path, f"--format-version={next(enough, WEIGHTS_VERSION)}\n" + "".join(lines))
+        write_text(path, f"--format-version={version}\n" + "".join(lines))
 
     @classmethod
     def load(cls, path: PathLike) -> Weights:
@@ -90,12 +93,8 @@ class Weights:
         return weights_of(read_weights(path))
 
 
-_FIELDS = [each.name for each in fields(Weights)]
-
-
 @cache
 def _with_fields(names: tuple[str, ...]) -> type[Weights]:
-    """A registered cost needs no field in `Weights`. It gets one in a subclass."""
     more = [(name, float, 0.0) for name in names]
     return make_dataclass("Weights", more, bases=(Weights,), frozen=True, kw_only=True)
 
@@ -107,11 +106,10 @@ def every_weight(weights: Weights) -> dict[str, float]:
 
 def weights_of(named: Mapping[str, float]) -> Weights:
     """Weights by their names, which may be those of any registered cost."""
-    if unknown := sorted(named.keys() - {*_FIELDS, *registered_costs()}):
-        raise InputError(f"there is no weight {option_name(unknown[0])}")
-    further = tuple(sorted(name for name, value in named.items() if value and name not in _FIELDS))
-    kept = {name: value for name, value in named.items() if name in (*_FIELDS, *further)}
-    return (_with_fields(further) if further else Weights)(**kept)
+    used = {name: value for name, value in named.items() if value or name == "lmwt"}
+    if unknown := sorted(named.keys() - {"lmwt", *registered_costs()}):
+        raise InputError(f"there is no weight {option_name(unknown[0])}; is its plugin installed?")
+    return Weights(**used)
 
 
 def read_weights(path: PathLike) -> dict[str, float]:

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from kaldi_dur._words import Trie
+from kaldi_dur.costs.record import read_record
 from kaldi_dur.errors import InputError, MismatchError, UtteranceError
 from kaldi_dur.kaldi.io.textfile import read_lines
 from kaldi_dur.kaldi.lang.folder import Lang
@@ -87,3 +88,16 @@ class WordCosts:
         split = lattice.rewired(found.src, found.dst, found.origin)
         graph_cost = (split.graph_cost + found.costs).astype(np.float32)
         return replace(split, graph_cost=graph_cost, is_rescored=lattice.is_rescored)
+
+
+def word_costs_for(
+    lang: Lang, given: Mapping[str, float] | PathLike | None, source: PathLike | None = None
+) -> WordCosts | None:
+    """None if none are given, or if the record of `source` says that it holds just these."""
+    if given is None:
+        return None
+    word_costs, record = WordCosts(lang, given), read_record(source) if source else None
+    if record and record.word_costs == word_costs.digest:
+        log.info("%s holds these word costs already, so they are not added again", source)
+        return None
+    return word_costs

@@ -14,7 +14,7 @@ from kaldi_dur.ctm.words import Hypothesis, warn_if_rough
 from kaldi_dur.errors import InputError
 from kaldi_dur.intervals.segmentations import Segmentation, Span
 from kaldi_dur.kaldi.data.datadir import read_utt2spk
-from kaldi_dur.kaldi.exp.folders import decode_system
+from kaldi_dur.kaldi.exp.folders import System, decode_system
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.contexts import sequence_contexts
@@ -86,6 +86,34 @@ def _with_hierarchy_rates(
     ]
 
 
+@dataclass(frozen=True, eq=False)
+class LatticeTimer:
+    """Reads a lattice that holds all its costs as words in time. `timed_utterances` describes the
+    options."""
+
+    lang: Lang
+    system: System
+    lmwt: float
+    word_ins_penalty: float = 0.0
+    unit: str = "word"
+    with_words: bool = False
+    mbr: bool = False
+
+    def __call__(self, key: str, lattice: Lattice, model: DurationModel | None) -> TimedUtterance:
+        lang, transitions, shift = self.lang, self.system.transitions, self.system.frame_shift
+        costs = scoring_costs(lattice, self.lmwt, self.word_ins_penalty)
+        by_word = self.unit == "word"
+        if self.mbr:
+            best = Hypothesis.mbr(lang, transitions, lattice, costs, shift)
+        else:
+            read = Hypothesis.along if by_word else Hypothesis.of_phones
+            best = read(lang, transitions, lattice, best_path(lattice, costs))
+        words = best.words if by_word or (self.with_words and best.words) else None
+        confidences = best.confidences(model) if model and by_word else None
+        segmentation = Segmentation.of_frames(best.sequence, shift, words)
+        return TimedUtterance(key, lang, model, segmentation, confidences)
+
+
 def timed_utterances(
     lang: Lang | PathLike | None,
     model: DurationModel | PathLike | None,
@@ -146,20 +174,13 @@ def timed_utterances(
     if mbr:
         warn_if_rough(lang)
 
-    def best_of(key: str, lattice: Lattice, own: DurationModel | None) -> TimedUtterance:
-        costs = scoring_costs(lattice, weights.lmwt, word_ins_penalty)
-        if mbr:
-            best = Hypothesis.mbr(lang, system.transitions, lattice, costs, system.frame_shift)
-        else:
-            read = Hypothesis.along if unit == "word" else Hypothesis.of_phones
-            best = read(lang, system.transitions, lattice, best_path(lattice, costs))
-        words = best.words if unit == "word" or (with_words and best.words) else None
-        utterance = Segmentation.of_frames(best.sequence, system.frame_shift, words)
-        confidences = best.confidences(own) if own and unit == "word" else None
-        return TimedUtterance(key, lang, own, utterance, confidences, speakers.get(key), job)
+    timer = LatticeTimer(lang, system, weights.lmwt, word_ins_penalty, unit, with_words, mbr)
+
+    def timed(key: str, lattice: Lattice, own: DurationModel | None) -> TimedUtterance:
+        return replace(timer(key, lattice, own), speaker=speakers.get(key), job=job)
 
     yield from read_rescored(
-        lang, model, system, weights, source, best_of, job=job, options=options, utt2spk=utt2spk
+        lang, model, system, weights, source, timed, job=job, options=options, utt2spk=utt2spk
     )
 
 

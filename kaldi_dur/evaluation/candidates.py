@@ -99,7 +99,9 @@ class Candidates:
             screening.add(entry.key, entry, entry.word, best_path(entry, costs))
         if for_tuning:
             references.leave_out(screening.unfit_to_learn_from())
-            kept = [entry for entry in kept if entry.key in references.transcripts]
+            # In the order of their ids, so that the weights do not depend on the split into jobs.
+            sound = (entry for entry in kept if entry.key in references.transcripts)
+            kept = sorted(sound, key=lambda entry: entry.key)
         else:
             screening.warn()
         return cls.of(kept, references, source)

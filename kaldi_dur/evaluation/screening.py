@@ -95,6 +95,7 @@ class Screening:
         # Units that a filter joins are not the transcripts' tokens until the whole path is known.
         if len(self._utterances) < 2 or self._references.joins_units:
             return Suspects(self._blank, [], 0.0)
+        self._utterances.sort(key=lambda utterance: utterance.key)
         usual_size = max(float(np.mean([each.lattice_pieces for each in self._utterances])), 1.0)
         logs = np.array([self._log_likelihoods(each, usual_size) for each in self._utterances])
         likelihoods = np.maximum(np.exp(logs - logs.max(axis=1, keepdims=True)), 1e-100)
@@ -191,7 +192,7 @@ def screened_lengths(source: PathLike, references: References) -> dict[str, Leng
             lengths[key] = Length(frames, int(np.count_nonzero(lattice.word[path])))
     references.report_coverage(list(lengths), unlisted, source)
     references.leave_out(screening.unfit_to_learn_from())
-    return {key: length for key, length in lengths.items() if key in references.transcripts}
+    return {key: lengths[key] for key in sorted(lengths) if key in references.transcripts}
 
 
 def _pieces(tokens: Ints, length: int) -> list[_Piece]:

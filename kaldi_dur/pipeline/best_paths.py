@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.corpus.paths import Path
 from kaldi_dur.corpus.references import References
-from kaldi_dur.corpus.tally import Tally
+from kaldi_dur.corpus.tally import walk_lattices
 from kaldi_dur.errors import UtteranceError
 from kaldi_dur.evaluation.arc_errors import oracle_errors
 from kaldi_dur.evaluation.grid import Point
-from kaldi_dur.kaldi.exp.folders import System, read_decode_dir
+from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
 from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.search import best_path, scoring_costs
 from kaldi_dur.util.arrays import PathLike
 
@@ -30,23 +29,17 @@ def lattice_corpus(
     job: int | None = None,
 ) -> Corpus:
     """One path of each lattice: with a transcript, the best of those that have least errors."""
-    tally = Tally("not learned from")
 
-    def sequences() -> Iterator[tuple[str, PhoneSequence]]:
-        for file, key, lattice in read_decode_dir(decode_dir, lang, job):
-            costs = scoring_costs(lattice, *first_pass)
-            if references and key in references.transcripts and lattice.num_arcs:
-                errors = oracle_errors(references, key, lattice, lattice.word)
-                costs += _COST_OF_A_WRONG_ARC * (errors > errors.min())
-            try:
-                path = Path.along(lattice, best_path(lattice, costs), system.transitions)
-                if not len(path.sequence.phones):
-                    raise UtteranceError("the lattice holds no alignments")
-            except UtteranceError as error:
-                tally.fail(file, key, error)
-            else:
-                tally.succeed(file, key)
-                yield key, path.whole_phones
-        tally.finish(decode_dir, job)
+    def phones_of(key: str, lattice: Lattice) -> tuple[PhoneSequence, None]:
+        costs = scoring_costs(lattice, *first_pass)
+        if references and key in references.transcripts and lattice.num_arcs:
+            errors = oracle_errors(references, key, lattice, lattice.word)
+            costs += _COST_OF_A_WRONG_ARC * (errors > errors.min())
+        path = Path.along(lattice, best_path(lattice, costs), system.transitions)
+        if not len(path.sequence.phones):
+            raise UtteranceError("the lattice holds no alignments")
+        return path.whole_phones, None
 
-    return Corpus.of(decode_dir, sequences(), system.frame_shift)
+    walk = walk_lattices(decode_dir, lang, job, "not learned from", phones_of)
+    sequences = ((key, phones) for key, _, phones in walk if phones is not None)
+    return Corpus.of(decode_dir, sequences, system.frame_shift)

@@ -13,8 +13,8 @@ from scipy.special import expit
 
 from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.applied import CostApplier
-from kaldi_dur.costs.options import RescoringOptions
-from kaldi_dur.costs.utterance import Utterance
+from kaldi_dur.costs.folder_contexts import InContext
+from kaldi_dur.costs.weights import default_weights
 from kaldi_dur.ctm.reliability import judge_words
 from kaldi_dur.ctm.words import best_hypothesis, can_place_words
 from kaldi_dur.errors import UtteranceError
@@ -44,7 +44,6 @@ _PRODUCT_PRECISION = 1600.0
 _BIAS_PRECISION = 18.0
 _POSTERIORS = ("posterior_logit", "flat_posterior_logit")
 _ITERATIONS = 100
-_FIRST_PASS = RescoringOptions(rescored=False)
 
 
 class HeldOutPath(NamedTuple):
@@ -55,7 +54,7 @@ class HeldOutPath(NamedTuple):
 
 
 def learn_confidence(
-    held_out: Iterable[tuple[DurationModel, Utterance]], references: References, system: System
+    held_out: Iterable[tuple[DurationModel, InContext]], references: References, system: System
 ) -> Confidence | None:
     """Each item is (model, first-pass utterance); the model has weights, and never saw
     the utterance. Returns None if words cannot be placed in time, or there are too few."""
@@ -67,20 +66,22 @@ def learn_confidence(
 
 
 def held_out_paths(
-    held_out: Iterable[tuple[DurationModel, Utterance]], references: References, system: System
+    held_out: Iterable[tuple[DurationModel, InContext]], references: References, system: System
 ) -> Iterator[HeldOutPath]:
     """Once for each utterance that has a transcript, and words on its best path."""
     appliers: dict[DurationModel, CostApplier] = {}
     waiting, num_words = set(references.transcripts), 0
-    for model, utterance in held_out:
+    for model, (_, utterance, context) in held_out:
         key = utterance.key
         if key not in waiting:
             continue
         waiting.remove(key)
         if model not in appliers:
-            appliers[model] = CostApplier(references.lang, model, system, options=_FIRST_PASS)
+            appliers[model] = CostApplier.build(
+                references.lang, model, system, default_weights(model)
+            )
         try:
-            costed = appliers[model](utterance)
+            costed = appliers[model](utterance, context)
             best = best_hypothesis(references.lang, system.transitions, costed)
             words = [word.text for word in best.words]
         except UtteranceError as error:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 
-from kaldi_dur.kaldi.exp.folders import System, read_decode_dir
+from kaldi_dur.kaldi.exp.folders import System, read_sorted
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import PhoneFlag
 from kaldi_dur.lattice.measurement import measure_lattice
@@ -23,16 +23,19 @@ def with_first_pass(
     lang: Lang,
     system: System,
     decode_dir: PathLike,
+    keys: Container[str],
     speakers: Mapping[str, str],
 ) -> DurationModel:
-    """`model` with a summary of the lattices, and the spellings of the words it has costs for."""
+    """`model` with a summary of the lattices `keys`, and the spellings of its costed words."""
     transitions, is_speech = system.transitions, model.phones.having(PhoneFlag.SCORED)
+    lattices = read_sorted(decode_dir, lang, keys)
     measurements = (
         measure_lattice(lattice, transitions, is_speech, speakers.get(key))
-        for number, (_, key, lattice) in enumerate(read_decode_dir(decode_dir, lang))
+        for number, (_, key, lattice) in enumerate(lattices)
         if number % (1 + number // _ALL_MEASURED) == 0
     )
     summary = FirstPassSummary.of([each for each in measurements if each], transitions)
-    lattices = (lattice for _, _, lattice in read_decode_dir(decode_dir, lang))
-    vocabulary = find_vocabulary(model, lang, transitions, lattices)
+    vocabulary = find_vocabulary(
+        model, lang, transitions, (each for *_, each in read_sorted(decode_dir, lang, keys))
+    )
     return replace(model, first_pass=summary, vocabulary=vocabulary)

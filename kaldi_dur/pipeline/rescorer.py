@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import logging
+import threading
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
 from kaldi_dur.costs.applied import CostApplier, CostedLattice
+from kaldi_dur.costs.context import NO_CONTEXT, BestWords, Context, History
 from kaldi_dur.costs.findings import Finding
+from kaldi_dur.costs.monitoring import FirstPassMonitor
+from kaldi_dur.costs.notices import HeldCostsNotice, warn_if_idle
+from kaldi_dur.costs.once import Verdict
 from kaldi_dur.costs.options import RescoringOptions
-from kaldi_dur.costs.weights import Weights
+from kaldi_dur.costs.utterance import Intake, Utterance
+from kaldi_dur.costs.weights import Weights, default_weights
+from kaldi_dur.costs.word_costs import word_costs_for
 from kaldi_dur.ctm.timing import Word
 from kaldi_dur.ctm.words import best_words, can_place_words, warn_if_rough
 from kaldi_dur.kaldi.exp.folders import load_system
@@ -16,12 +25,18 @@ from kaldi_dur.kaldi.exp.transition_model import TransitionModel
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
+from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.rate.estimation import SpeakingRate, rate_of
 from kaldi_dur.util.arrays import PathLike, Seconds
 from kaldi_dur.util.lazy import lazy
 
 log = logging.getLogger(__name__)
+
+# Each holds about 6 kB. Only a caller that names recordings and never ends them comes near this.
+_MOST_NAMED_STREAMS = 100_000
+# The lock is the module's, so that a rescorer can be pickled for another process.
+_streams_lock = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,19 +45,17 @@ class RescoredUtterance:
 
     _lang: Lang
     _transitions: TransitionModel
-    _first_pass: Lattice
+    _lattice: Lattice
     _costed: CostedLattice | None
     _mbr: bool = False
 
     def __repr__(self) -> str:
         return f"<RescoredUtterance: {self.lattice.num_arcs} arcs>"
 
-    @lazy
+    @property
     def lattice(self) -> Lattice:
         """The same paths, with every weight but the LM weight applied to their graph costs."""
-        if self._costed is None or not self._costed.weights.active:
-            return self._first_pass
-        return self._costed.lattice
+        return self._lattice
 
     @lazy
     def words(self) -> list[Word]:
@@ -88,29 +101,42 @@ class Rescorer:
         options: RescoringOptions | None = None,
         mbr: bool = False,
     ) -> None:
-        self._lang, self._model, self._mbr = as_lang(lang), as_model(model), mbr
-        system = load_system(self._lang, final_mdl, frame_shift)
-        self._transitions = system.transitions
-        self._applier = CostApplier(
-            self._lang,
-            self._model,
+        lang, model, options = as_lang(lang), as_model(model), options or RescoringOptions()
+        weights, system = (
+            weights or default_weights(model),
+            load_system(lang, final_mdl, frame_shift),
+        )
+        verdict = Verdict.on_paper(lang, model, weights, None, options.rescored)
+        self._lang, self._transitions, self._mbr = lang, system.transitions, mbr
+        self._intake = Intake(acoustic_scale=options.acoustic_scale)
+        self._models = PersonalModels(model, {speaker: speaker for speaker in model.speakers})
+        self._applier = CostApplier.build(
+            lang,
+            model,
             system,
             weights,
-            options=options,
-            utt2spk={speaker: speaker for speaker in self._model.speakers},
+            verdict=verdict,
+            word_costs=word_costs_for(lang, options.word_costs),
             max_arcs=max_arcs,
-            also=self._model.expected.spec,
+            also=model.expected.spec,
         )
-        self._applier.expect_first_pass()
-        self._applier.monitor.warn()
+        self._streams: dict[tuple[str, str], RescoringStream] = {}
+        # These only decide what is logged, never a result.
+        self._monitor = FirstPassMonitor.of(model, system, options)
+        self._notice = HeldCostsNotice("the rescorer", verdict, writes=True)
         self._has_warned_of_speaker = False
+
+        warn_if_idle(model, weights, options)
+        self._monitor.warn()
+        if weights.active:
+            self._notice.announce()
         # A lang folder is read on demand, and the first utterance should not wait for that.
-        _ = self._lang.words, can_place_words(self._lang)
+        _ = lang.words, can_place_words(lang)
         if mbr:
-            warn_if_rough(self._lang)
+            warn_if_rough(lang)
 
     def __repr__(self) -> str:
-        return f"<Rescorer: {self._model!r} for {self._transitions.source}>"
+        return f"<Rescorer: {self._models.general!r} for {self._transitions.source}>"
 
     @property
     def weights(self) -> Weights:
@@ -121,35 +147,82 @@ class Rescorer:
     def findings(self) -> list[Finding]:
         """How the recent lattices differ from those that the model learned from; empty if they do
         not, or if the model is from before it kept a summary of them."""
-        return self._applier.monitor.findings()
+        return self._monitor.findings()
 
     def __call__(
         self, lattice: Lattice, speaker: str | None = None, recording: str | None = None
     ) -> RescoredUtterance:
         """Rescore `lattice`, with the model of `speaker` if the model was adapted to them.
 
-        Words from earlier calls with the same `recording`, or else the same `speaker`, are
-        favoured if the model has learned to. With neither, no call affects another.
+        Calls with the same `recording`, or else the same `speaker`, are one `stream` until `end`
+        is called for it. With neither, no call affects another.
 
         An empty lattice gives an empty lattice, no words and rate 1. One that cannot be read as
         the phones of `final_mdl` raises KaldiDurError, and the rescorer stays usable.
         """
-        applier, costed = self._applier, None
-        utterance = applier.intake.utterance("", lattice)
-        if lattice.num_arcs:
-            utterance = applier.receive(replace(utterance, speaker=speaker, recording=recording))
-            costed = applier(utterance, self._model_of(speaker))
-            if costed.pruning_notice:
-                log.warning("a lattice was %s", costed.pruning_notice)
-        lattice = utterance.lattice
-        if applier.intake.word_costs and not (costed and costed.weights.active):
-            lattice = applier.intake.with_word_costs(utterance).lattice
-        return RescoredUtterance(self._lang, self._transitions, lattice, costed, self._mbr)
+        name = _stream_name(speaker, recording)
+        if name is None or self._applier.first_pass is None:
+            return self._rescored(self._utterance(lattice, speaker), NO_CONTEXT)
+        return self._named_stream(name)(lattice, speaker)
+
+    def stream(self) -> RescoringStream:
+        """Start on one recording, whose lattices come one at a time. Drop the stream at its end."""
+        return RescoringStream(self)
+
+    def end(self, speaker: str | None = None, recording: str | None = None) -> None:
+        """Forget the calls that named this `recording`, or else this `speaker`."""
+        if name := _stream_name(speaker, recording):
+            self._streams.pop(name, None)
+
+    def whole_recording(
+        self, lattices: Iterable[Lattice], speaker: str | None = None
+    ) -> list[RescoredUtterance]:
+        """Rescore all the `lattices` of one recording, given in order, as `rescore` would.
+
+        Each gains from the words after it as well as those before. No other call is affected.
+        """
+        utterances = [self._utterance(lattice, speaker) for lattice in lattices]
+        words = [self._best_words(utterance).words for utterance in utterances]
+        joined, starts = b"".join(words), list(accumulate(map(len, words), initial=0))
+        contexts = (Context.around(joined, *span) for span in pairwise(starts))
+        return list(map(self._rescored, utterances, contexts))
+
+    def _named_stream(self, name: tuple[str, str]) -> RescoringStream:
+        with _streams_lock:
+            # The dictionary is kept in the order of last use.
+            stream = self._streams.pop(name, None) or self.stream()
+            self._streams[name] = stream
+            if len(self._streams) > _MOST_NAMED_STREAMS:
+                del self._streams[oldest := next(iter(self._streams))]
+                log.warning("too many streams are open, so %s %s is forgotten; call end()", *oldest)
+        return stream
+
+    def _utterance(self, lattice: Lattice, speaker: str | None) -> Utterance:
+        return replace(self._intake.utterance("", lattice), speaker=speaker)
+
+    def _best_words(self, utterance: Utterance) -> BestWords:
+        first_pass = self._applier.first_pass
+        if first_pass is None or not utterance.lattice.num_arcs:
+            return BestWords("", 0, b"", is_only_path=False)
+        return first_pass.best_words("", utterance.lattice)
+
+    def _rescored(self, utterance: Utterance, context: Context) -> RescoredUtterance:
+        lattice, speaker = utterance.lattice, utterance.speaker
+        if not lattice.num_arcs:
+            return RescoredUtterance(self._lang, self._transitions, lattice, None)
+        costed = self._applier(utterance, context, self._model_of(speaker))
+        # A lattice that cannot be read as phones must fail now, even if nothing is added to it.
+        _ = costed.expansion
+        self._notice.heed(costed)
+        self._monitor.observe(lattice, speaker, lattice.is_rescored or costed.held_costs)
+        if costed.pruning_notice:
+            log.warning("a lattice was %s", costed.pruning_notice)
+        return RescoredUtterance(self._lang, self._transitions, costed.result, costed, self._mbr)
 
     def _model_of(self, speaker: str | None) -> DurationModel:
-        model = self._model
+        model = self._models.general
         if speaker is not None and speaker in model.speakers:
-            return self._applier.models[speaker]
+            return self._models[speaker]
         if model.speakers and not self._has_warned_of_speaker:
             self._has_warned_of_speaker = True
             log.warning(
@@ -159,3 +232,30 @@ class Rescorer:
                 "no speaker was given" if speaker is None else f"not to {speaker}",
             )
         return model
+
+
+def _stream_name(speaker: str | None, recording: str | None) -> tuple[str, str] | None:
+    if recording:
+        return "recording", recording
+    return ("speaker", speaker) if speaker else None
+
+
+class RescoringStream:
+    """One recording as it is heard, from `Rescorer.stream`. Call it with each lattice in turn.
+
+    It holds the words so far, which the model may have learned to favour, and nothing else.
+    """
+
+    def __init__(self, rescorer: Rescorer) -> None:
+        self._rescorer, self._history = rescorer, History()
+
+    def __call__(self, lattice: Lattice, speaker: str | None = None) -> RescoredUtterance:
+        """As a call of the `Rescorer`. A lattice that raises an error leaves no trace."""
+        utterance = self._rescorer._utterance(lattice, speaker)
+        best = self._rescorer._best_words(utterance)
+        context = self._history.then(best.words, speech=best).context
+        result = self._rescorer._rescored(utterance, context)
+        if best.words:
+            with _streams_lock:
+                self._history = self._history.then(best.words, speech=best)
+        return result

@@ -22,8 +22,10 @@ from kaldi_dur.pipeline.best_paths import lattice_corpus
 from kaldi_dur.pipeline.first_pass import with_first_pass
 from kaldi_dur.pipeline.penalties.from_decode import TranscribedDecode
 from kaldi_dur.util.arrays import PathLike, Seconds
+from kaldi_dur.util.threads import one_thread
 
 
+@one_thread()
 def train(
     lang: Lang | PathLike | None,
     alignments: PathLike,
@@ -68,7 +70,7 @@ def train(
     model = fit_model(lang, corpus, options, speakers)
     parts = (*model.parts, decode.penalties(model, options.penalty_durations))
     model = replace(model, parts=parts, learned_from=LearnedFrom.of(decode.keys))
-    return with_first_pass(model, lang, system, lattices, speakers or {})
+    return with_first_pass(model, lang, system, lattices, decode.keys, speakers or {})
 
 
 def _aligned_speech(
@@ -82,4 +84,4 @@ def _aligned_speech(
     if not is_decode_dir(source):
         return read_corpus(lang, source, mdl, frame_shift, data_dir=data_dir)
     system = decode_system(lang, source, mdl, frame_shift, data_dir=data_dir)
-    return lattice_corpus(lang, system, source, Point(lmwt, 0.0))
+    return lattice_corpus(lang, system, source, Point(lmwt, 0.0)).sorted()

@@ -10,8 +10,8 @@ import numpy as np
 
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.references import References
-from kaldi_dur.costs.applied import CostApplier
 from kaldi_dur.costs.arcs import ArcCosts
+from kaldi_dur.costs.source import CostedSource
 from kaldi_dur.costs.weights import Weights, weights_of
 from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import Candidates
@@ -30,6 +30,7 @@ from kaldi_dur.pipeline.fit.forecasting import weigh
 from kaldi_dur.pipeline.fit.inputs import DEFAULT_FOLDS, beside
 from kaldi_dur.pipeline.fit.weighing import HeldOut, rounded
 from kaldi_dur.util.arrays import PathLike, Seconds
+from kaldi_dur.util.threads import one_thread
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +72,7 @@ def _cross_validated(
         point = fair_baseline(held_out.candidates, limits, ~own)
         before[own] = held_out.candidates.errors_at([point])[0][own]
         after[own] = held_out.errors(held_out.candidates.vector(weights))[own]
-    found = weights_of(rounded(named, held_out.names)) if forecast.strength else None
+    found = weights_of(rounded(named)) if forecast.strength else None
     return found, compare_counts(before, after)
 
 
@@ -108,6 +109,7 @@ def tune_candidates(
     return Tuning(baseline, baseline_errors, baseline, baseline_errors, held_out)
 
 
+@one_thread()
 def tune(
     lang: Lang | PathLike,
     model: DurationModel | PathLike,
@@ -143,14 +145,14 @@ def tune(
     lang, model = as_lang(lang), as_model(model)
     system = decode_system(lang, decode_dir, mdl, frame_shift, text)
     references = References(text, lang, word_filter)
-    applier = CostApplier(lang, model, system, source=decode_dir, utt2spk=utt2spk)
-    if applier.finds_costs_in(decode_dir):
+    source = CostedSource.open(lang, model, system, decode_dir, utt2spk=utt2spk)
+    if source.holds_costs:
         log.warning("%s is rescored already, so its baseline includes durations", decode_dir)
     costs = ArcCosts.build(lang, model, system, Weights.lmwt, max_arcs=max_arcs)
-    candidates = scored_candidates(applier, costs, decode_dir, references, for_tuning=True)
+    candidates = scored_candidates(source, costs, decode_dir, references, for_tuning=True)
     check_against_recipe(candidates, decode_dir)
     listed = beside(text, "utt2spk")
-    speakers = applier.models.speakers or (read_utt2spk(listed) if listed else {})
+    speakers = source.models.speakers or (read_utt2spk(listed) if listed else {})
     tuning = tune_candidates(candidates, grid, speakers=speakers, seed=seed)
     warn_if_unusual(tuning.weights.lmwt)
     return tuning

@@ -10,9 +10,11 @@ from typing import Protocol, Self, TypeVar
 import numpy as np
 
 from kaldi_dur.corpus.segmented import Alignments, holds_lattices
-from kaldi_dur.costs.applied import CostApplier, CostedLattice
+from kaldi_dur.costs.applied import CostedLattice
+from kaldi_dur.costs.context import Context
 from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.reading import reading_weights
+from kaldi_dur.costs.source import CostedSource
 from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.intervals.segmentations import Segmentation
@@ -95,22 +97,22 @@ class RateEstimator:
         self, system: System, lmwt: float | None
     ) -> Iterator[tuple[str, SpeakingRate, CostedLattice | None]]:
         model, source = self.models.general, self.source
-        applier = CostApplier(
+        lattices = CostedSource.open(
             self.lang,
             model,
             system,
+            source,
             reading_weights(self.lang, model, source, lmwt),
-            source=source,
             options=self.options,
             utt2spk=self.models.speakers,
             also=model.expected.spec,
         )
 
-        def apply(utterance: Utterance) -> tuple[CostedLattice, str | None]:
-            costed = applier(utterance, self.models[utterance.key])
-            return costed, costed.pruning_notice
+        def apply(utterance: Utterance, context: Context) -> tuple[CostedLattice, str | None]:
+            costed = lattices.costed(utterance, context)
+            return costed, costed.added.costs.expander.pruning_notice(costed.expansion)
 
-        for utterance, costed in applier.walk(source, self.job, "given rate 1", apply):
+        for utterance, costed in lattices.walk(self.job, "given rate 1", apply):
             key = utterance.key
             rate = self._checked(key, rate_of(costed, self.method)) if costed else SpeakingRate()
             yield key, rate, costed

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from kaldi_dur.corpus.aligned import original_utterance
+from kaldi_dur.corpus.ids import without_speed_mark
 from kaldi_dur.errors import MismatchError
 from kaldi_dur.intervals.textgrids import read_tiers, textgrid_files
 from kaldi_dur.kaldi.data.datadir import read_utt2spk
@@ -51,7 +51,7 @@ def textgrid_speakers(source: PathLike) -> dict[str, str | None]:
 
 def speakers_from_ids(source: PathLike, keys: Collection[str]) -> dict[str, str]:
     """Kaldi's ids begin with their speaker. Take the fewest fields that tell any two apart."""
-    fields = {key: re.split(r"(?<=.)(?=[-_])", original_utterance(key)) for key in keys}
+    fields = {key: re.split(r"(?<=.)(?=[-_])", without_speed_mark(key)) for key in keys}
     speakers: dict[str, str] = {}
     for count in range(1, max(2, *map(len, fields.values()))):
         speakers = {key: "".join((found[:-1] or found)[:count]) for key, found in fields.items()}

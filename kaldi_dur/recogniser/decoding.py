@@ -1,28 +1,65 @@
-"""From passages of audio to a decode folder."""
+"""From passages of audio to their lattices, as a stream."""
 
 from __future__ import annotations
 
 import logging
-import shutil
 import tempfile
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from kaldi_dur.errors import InputError, import_extra
-from kaldi_dur.files.output import writing_to
 from kaldi_dur.kaldi.lang.folder import Lang
-from kaldi_dur.recogniser import folder
-from kaldi_dur.recogniser.export_mark import find_export
-from kaldi_dur.recogniser.features import MODEL_LINK
+from kaldi_dur.kaldi.lattices.lattice import Lattice
+from kaldi_dur.recogniser.folder import Kept
+from kaldi_dur.recogniser.journal import Journal, read_entry, write_entry
 from kaldi_dur.recogniser.listing import Passage, refuse_shared_ids
-from kaldi_dur.recogniser.programs import Programs, find_program
-from kaldi_dur.recogniser.search import decoder_of, search
+from kaldi_dur.recogniser.pieces import Outcomes, Piece, pieces_of
+from kaldi_dur.recogniser.programs import find_program
+from kaldi_dur.recogniser.search import Search, decoder_of
 from kaldi_dur.recogniser.segments import CutPassage, Cutter, ErrorHandler
 from kaldi_dur.recogniser.settings import Beams, VoskRecogniser
+from kaldi_dur.util.arrays import Seconds
+from kaldi_dur.util.progress import share_progress
+from kaldi_dur.util.workers import ordered_map
 
 log = logging.getLogger(__name__)
+
+# Short pieces share the start of every program but the decoder. The first are not kept waiting:
+# a batch holds at most this share of the audio so far.
+_LONGEST_BATCH: Seconds = 60
+_BATCH_SHARE = 0.1
+
+
+class Decoded(NamedTuple):
+    """A recording, or a speaker's clips: all the segments that are each other's context."""
+
+    outcomes: Outcomes
+    lattices: dict[str, Lattice]
+    """By segment. One for which Kaldi found no path is left out."""
+
+    @property
+    def cuts(self) -> list[CutPassage]:
+        return [cut for cuts in self.outcomes.values() for cut in cuts]
+
+
+class _Batch(NamedTuple):
+    """What one worker is given."""
+
+    pieces: list[Piece]
+    entries: list[Path | None]
+    """Each piece's place in the journal."""
+    search: Search
+
+
+class _Result(NamedTuple):
+    completes: Outcomes
+    lattices: dict[str, Lattice]
+    share_done: float
+    seconds: Seconds
+    was_journalled: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,76 +70,139 @@ class Decoding:
     nj: int
     on_error: ErrorHandler
 
-    def run(
-        self, passages: Sequence[Passage], out_dir: Path, kept_dir: Path | None
-    ) -> list[CutPassage]:
-        """Put lattices in the empty `out_dir`, and return the passages that could be read.
-
-        `kept_dir` is where `out_dir` will end up, if it is to be kept. A speaker whose lattices
-        are there already, from the same audio, model and settings, is not decoded again.
-        """
+    def checked_recogniser(self) -> VoskRecogniser:
+        """Fail if anything that decoding needs is missing."""
         if self.nj < 1:
             raise InputError("nj starts from 1")
         recogniser = VoskRecogniser.of(self.lang)
         find_program(decoder_of(recogniser))
         import_extra("soundfile", "audio")
+        return recogniser
+
+    def settings(self, recogniser: VoskRecogniser) -> list[object]:
+        """All that decides the lattices, but for the audio and the model's files."""
+        return [recogniser.search_options(self.beams), self.separate_channels]
+
+    def stream(
+        self, passages: Sequence[Passage], kept: Kept | None = None, journal_dir: Path | None = None
+    ) -> Generator[Decoded, None, None]:
+        """Yield each recording as soon as it is decoded.
+
+        Passages that an earlier run has `kept` are not decoded again. Nor are the pieces that a
+        stopped run left in `journal_dir`, where this one leaves its own until the stream ends.
+        """
+        recogniser = self.checked_recogniser()
         recogniser.name_what_is_not_applied()
+        system = repr([recogniser.file_stamps(), self.settings(recogniser)])
+        journal, entries = Journal(journal_dir, system) if journal_dir else None, list[Path]()
 
-        by_speaker: dict[str, list[Passage]] = {}
-        for passage in passages:
-            by_speaker.setdefault(passage.speaker, []).append(passage)
-        digests: dict[str, str | None] = {}
-        done: dict[str, list[CutPassage]] = {}
-        if kept_dir is not None:
-            kept = folder.KeptDecode.find(kept_dir)
-            settings = [recogniser.search_options(self.beams), self.separate_channels]
-            fingerprints = folder.Digests(recogniser, settings)
-            for speaker, own in by_speaker.items():
-                digests[speaker] = fingerprints.of_speaker(own)
-                done |= kept.passages(digests[speaker], own)
+        def entry_of(piece: Piece) -> Path | None:
+            if journal is None or not piece.segments:
+                return None
+            entries.append(journal.entry(piece))
+            return entries[-1]
 
-        with tempfile.TemporaryDirectory(prefix="kaldi-dur-decode.") as name, writing_to(name):
-            programs = Programs(Path(name), self.nj, recogniser.model.root)
-            (programs.folder / MODEL_LINK).symlink_to(recogniser.model.root.resolve())
-            lattices = {}
-            if done:
-                log.info("%s: %d of %d are decoded already", kept_dir, len(done), len(passages))
-                lattices = kept.lattices(programs)
-            cutter = Cutter(recogniser, programs.folder, self.separate_channels)
-            done |= cutter.cut([p for p in passages if p.key not in done], self.on_error)
-            cuts = [cut for passage in passages for cut in done.get(passage.key, ())]
-            _check_segments(cuts)
-            if cutter.stored:
-                for segment in cutter.stored:
-                    lattices.pop(segment.key, None)
-                lattices |= search(recogniser, self.beams, cutter.stored, programs)
-            _name_failed_segments(cuts, lattices)
-            folder.write_lattices(out_dir, cuts, lattices, programs)
-            folder.write_system(out_dir, recogniser, programs)
-        if mark := find_export(self.lang):
-            shutil.copyfile(mark.path, out_dir / mark.path.name)
-        whole = {
-            digest: {passage.key: done[passage.key] for passage in by_speaker[speaker]}
-            for speaker, digest in digests.items()
-            if digest and all(passage.key in done for passage in by_speaker[speaker])
-        }
-        folder.write_record(out_dir, whole)
-        return cuts
+        with tempfile.TemporaryDirectory(prefix="kaldi-dur-decode.") as work:
+            cutter = Cutter(recogniser, Path(work), self.separate_channels, self.on_error)
+            pieces = pieces_of(passages, kept.outcomes if kept else {}, cutter)
+            batches = _batches(pieces, entry_of, Search(recogniser, self.beams, Path(work)))
+            with closing(ordered_map(_decode, batches, self.nj)) as results:
+                yield from _gathered((each for batch in results for each in batch), passages, kept)
+        if journal:
+            journal.finish(entries)
 
 
-def _check_segments(cuts: Sequence[CutPassage]) -> None:
-    refuse_shared_ids(cut.passage for cut in cuts)
-    counts = Counter(segment.key for cut in cuts for segment in cut.segments)
-    if not counts:
+def _batches(
+    pieces: Iterable[Piece], entry_of: Callable[[Piece], Path | None], search: Search
+) -> Iterator[_Batch]:
+    batch, so_far, to_decode = _Batch([], [], search), 0.0, 0.0
+    for piece in pieces:
+        batch.pieces.append(piece)
+        batch.entries.append(entry := entry_of(piece))
+        so_far += piece.seconds
+        if not (entry and read_entry(entry) is not None):
+            to_decode += piece.seconds
+        if sum(each.seconds for each in batch.pieces) >= min(_BATCH_SHARE * so_far, _LONGEST_BATCH):
+            search = search.prepared_for(to_decode)
+            yield batch._replace(search=search)
+            batch = _Batch([], [], search)
+    if batch.pieces:
+        yield batch._replace(search=search.prepared_for(to_decode))
+
+
+def _decode(batch: _Batch) -> list[_Result]:
+    found = [read_entry(entry) if entry else None for entry in batch.entries]
+    due = [piece for piece, own in zip(batch.pieces, found, strict=True) if own is None]
+    decoded, results = iter(batch.search.lattices(due)), []
+    for piece, entry, journalled in zip(batch.pieces, batch.entries, found, strict=True):
+        lattices = next(decoded) if journalled is None else journalled
+        if entry and journalled is None:
+            write_entry(entry, lattices)
+        was_journalled = journalled is not None
+        results.append(
+            _Result(piece.completes, lattices, piece.share_done, piece.seconds, was_journalled)
+        )
+    return results
+
+
+def _gathered(
+    results: Iterable[_Result], passages: Sequence[Passage], kept: Kept | None
+) -> Iterator[Decoded]:
+    """Hold each piece's lattices until the piece comes that completes its recording."""
+    waiting: dict[str, Lattice] = {}
+    ids = _Ids(passages)
+    seconds, segments, resumed = 0.0, 0, 0.0
+    with share_progress("decoding") as advance_to:
+        for result in results:
+            ids.add_segments(result.lattices)
+            waiting |= result.lattices
+            advance_to(result.share_done)
+            if result.was_journalled:
+                resumed += result.seconds
+            else:
+                seconds, segments = seconds + result.seconds, segments + len(result.lattices)
+            if not result.completes:
+                continue
+            decoded = Decoded(result.completes, {})
+            for key, cuts in result.completes.items():
+                own = kept.lattices(cuts) if kept and key in kept.outcomes else None
+                ids.add_segments(own or ())
+                for cut in cuts:
+                    ids.add_passage(cut.passage, key)
+                    decoded.lattices.update(_taken(cut, waiting if own is None else own))
+            yield decoded
+    if not ids.segments:
         raise InputError("there is no audio that can be decoded")
-    key, count = counts.most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{key} is both a file's id and that of a part of another; rename it")
+    if resumed:
+        log.info("%.1f minutes of audio were decoded by a run that was stopped", resumed / 60)
+    if segments:
+        log.info("decoded %.1f minutes of audio, in %d segments", seconds / 60, segments)
 
 
-def _name_failed_segments(cuts: Sequence[CutPassage], lattices: dict[str, str]) -> None:
-    for cut in cuts:
-        for segment in cut.segments:
-            if segment.key not in lattices:
-                place = f"{cut.passage.location}: {segment.start:.2f} to {segment.end:.2f} s"
-                log.warning("%s: Kaldi found no path, so it has no words", place)
+def _taken(cut: CutPassage, lattices: dict[str, Lattice]) -> Iterator[tuple[str, Lattice]]:
+    for segment in cut.segments:
+        if segment.key in lattices:
+            yield segment.key, lattices.pop(segment.key)
+        else:
+            place = f"{cut.passage.location}: {segment.start:.2f} to {segment.end:.2f} s"
+            log.warning("%s: Kaldi found no path, so it has no words", place)
+
+
+class _Ids:
+    """Refuses an id that is made for a channel or a segment, if something else has it."""
+
+    def __init__(self, passages: Iterable[Passage]) -> None:
+        self._passages = {passage.key: passage for passage in passages}
+        self.segments: set[str] = set()
+
+    def add_passage(self, passage: Passage, listed_as: str) -> None:
+        if passage.key != listed_as and passage.key in self._passages:
+            refuse_shared_ids([self._passages[passage.key], passage])
+
+    def add_segments(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            if key in self.segments:
+                raise InputError(
+                    f"{key} is both a file's id and that of a part of another; rename it"
+                )
+            self.segments.add(key)

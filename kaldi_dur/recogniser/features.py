@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
-from kaldi_dur.files.output import write_text
+from kaldi_dur.files.output import write_text, writing_to
 from kaldi_dur.kaldi.io.matrices import parse_matrix, serialise_matrix
 from kaldi_dur.kaldi.io.tables import archive_entry, read_archive
 from kaldi_dur.kaldi.io.textfile import keyed_lines
+from kaldi_dur.recogniser.pieces import Piece
 from kaldi_dur.recogniser.programs import Programs
-from kaldi_dur.recogniser.segments import AUDIO_ARCHIVE, WEIGHTS_ARCHIVE, StoredSegment
 from kaldi_dur.recogniser.settings import VoskRecogniser
 
 MODEL_LINK = "model"
@@ -36,74 +38,83 @@ def linked(recogniser: VoskRecogniser, path: Path) -> str:
     return f"{MODEL_LINK}/{inside / path.name}"
 
 
+@contextmanager
+def programs_in(work: Path, recogniser: VoskRecogniser) -> Iterator[Programs]:
+    """Programs that run in a new folder inside `work`, with a link to the model."""
+    with writing_to(work), tempfile.TemporaryDirectory(dir=work) as folder:
+        Path(folder, MODEL_LINK).symlink_to(recogniser.model.root.resolve())
+        yield Programs(Path(folder), recogniser.model.root)
+
+
 def write_table(path: Path, rows: Iterable[tuple[str, object]]) -> None:
     write_text(path, "".join(f"{key} {value}".rstrip(" ") + "\n" for key, value in rows))
 
 
-def read_scripts(paths: Iterable[Path]) -> dict[str, str]:
-    return {key: location for path in paths for _, key, location in keyed_lines(path)}
+def read_script(path: Path) -> dict[str, str]:
+    return {key: location for _, key, location in keyed_lines(path)}
 
 
-def _list_jobs(segments: Sequence[StoredSegment], work: Path, most_jobs: int) -> range:
-    """Each speaker stays within one job, as their i-vector carries on between segments."""
-    by_speaker: dict[str, list[StoredSegment]] = {}
-    for segment in segments:
-        by_speaker.setdefault(segment.speaker, []).append(segment)
-    jobs = range(min(most_jobs, len(by_speaker)))
-    for job in jobs:
-        speakers = list(by_speaker.items())[job :: len(jobs)]
-        own = [segment for _, turns in speakers for segment in turns]
-        keys = ((name, " ".join(segment.key for segment in turns)) for name, turns in speakers)
-        write_table(work / f"spk2utt.{job}", keys)
-        audio = ((segment.key, f"{AUDIO_ARCHIVE}:{segment.audio_at}") for segment in own)
-        write_table(work / f"audio.{job}.scp", audio)
-        weights = ((segment.key, f"{WEIGHTS_ARCHIVE}:{segment.weights_at}") for segment in own)
-        write_table(work / f"weights.{job}.scp", weights)
-    return jobs
+def name_in_batch(piece: int, place: int) -> str:
+    """What Kaldi's programs call a segment, by its place in a piece. Those of the lead-in are below
+    0. An id would not do, since one piece's lead-in is another's segments."""
+    return f"{piece}_{place}"
+
+
+def _write_audio(pieces: Sequence[Piece], folder: Path) -> None:
+    """Each piece is a speaker to Kaldi, so its i-vector carries on from one segment to the next."""
+    turns: dict[str, list[str]] = {}
+    with open(folder / "audio", "wb") as audio, open(folder / "weights", "wb") as weights:
+        for number, piece in enumerate(pieces):
+            for place, segment in enumerate([*piece.lead_in, *piece.segments], -len(piece.lead_in)):
+                turns.setdefault(str(number), []).append(name := name_in_batch(number, place))
+                audio.write(archive_entry(name, segment.wav))
+                weights.write(archive_entry(name, segment.weights))
+    write_table(folder / "spk2utt", ((piece, " ".join(names)) for piece, names in turns.items()))
 
 
 def compute_inputs(
-    recogniser: VoskRecogniser, segments: Sequence[StoredSegment], programs: Programs
-) -> tuple[dict[str, str], dict[str, str]]:
-    """Where each segment's features lie in the work folder, and its i-vector if there is one."""
-    model, work = recogniser.model, programs.folder
-    jobs = _list_jobs(segments, work, programs.nj)
+    recogniser: VoskRecogniser, pieces: Sequence[Piece], programs: Programs
+) -> dict[str, str]:
+    """Where each segment's features lie, by its `name_in_batch`.
+
+    If the model takes i-vectors, they are left in the script file `ivectors.scp`.
+    """
+    model, folder = recogniser.model, programs.folder
+    _write_audio(pieces, folder)
 
     def step(output: str, *command: str) -> str:
-        command += (f"ark,scp:{output}.JOB.ark,{output}.JOB.scp",)
-        programs.run([part.replace("JOB", str(job)) for part in command] for job in jobs)
-        return output
+        programs.run(*command, f"ark,scp:{output}.ark,{output}.scp")
+        return f"scp:{output}.scp"
 
     def config(path: Path) -> str:
         return f"--config={linked(recogniser, path)}"
 
-    audio, program = "scp:audio.JOB.scp", f"compute-{recogniser.feature_type}-feats"
-    features = step("plain", program, config(recogniser.feature_conf), "--dither=0", audio)
+    program = f"compute-{recogniser.feature_type}-feats"
+    features = plain = step(
+        "plain", program, config(recogniser.feature_conf), "--dither=0", "ark:audio"
+    )
     if model.pitch_conf:
-        step("pitch", "compute-and-process-kaldi-pitch-feats", config(model.pitch_conf), audio)
-        parts = ("scp:plain.JOB.scp", "scp:pitch.JOB.scp")
-        features = step("pasted", "paste-feats", "--length-tolerance=5", *parts)
-    (work / AUDIO_ARCHIVE).unlink()
+        # The noise that Kaldi adds to pitch would depend on the segments that came before.
+        quiet = (config(model.pitch_conf), "--delta-pitch-noise-stddev=0")
+        pitch = step("pitch", "compute-and-process-kaldi-pitch-feats", *quiet, "ark:audio")
+        features = step("pasted", "paste-feats", "--length-tolerance=5", plain, pitch)
     if model.global_cmvn:
-        inputs = (linked(recogniser, model.global_cmvn), f"scp:{features}.JOB.scp")
-        features = step("normalised", "apply-cmvn-online", "--spk2utt=ark:spk2utt.JOB", *inputs)
-    ivectors = {}
+        inputs = (linked(recogniser, model.global_cmvn), features)
+        features = step("normalised", "apply-cmvn-online", "--spk2utt=ark:spk2utt", *inputs)
     if model.ivector:
-        weights = "--frame-weights-rspecifier=scp:weights.JOB.scp"
-        inputs = ("ark:spk2utt.JOB", "scp:plain.JOB.scp")
-        step("online", "ivector-extract-online2", *_IVECTOR_OPTIONS, weights, *inputs)
-        ivectors = _last_ivectors([work / f"online.{job}.ark" for job in jobs], work / "ivectors")
-    return read_scripts(work / f"{features}.{job}.scp" for job in jobs), ivectors
+        options = (*_IVECTOR_OPTIONS, "--frame-weights-rspecifier=ark:weights")
+        step("online", "ivector-extract-online2", *options, "ark:spk2utt", plain)
+        _keep_last_ivectors(folder)
+    return read_script(folder / features.removeprefix("scp:"))
 
 
-def _last_ivectors(archives: Iterable[Path], output: Path) -> dict[str, str]:
+def _keep_last_ivectors(folder: Path) -> None:
     """A live decoder knows only the audio so far. Here the estimate at a segment's end can serve
     all of it, which spares a speaker's first words."""
-    locations = {}
-    with open(output, "wb") as stream:
-        for archive in archives:
-            for key, estimates in read_archive(archive, parse_matrix):
-                payload = serialise_matrix(estimates[-1:], binary=True)
-                stream.write(archive_entry(key, payload))
-                locations[key] = f"{output.name}:{stream.tell() - len(payload)}"
-    return locations
+    locations = []
+    with open(folder / "ivectors.ark", "wb") as stream:
+        for key, estimates in read_archive(folder / "online.ark", parse_matrix):
+            payload = serialise_matrix(estimates[-1:], binary=True)
+            stream.write(archive_entry(key, payload))
+            locations.append((key, f"ivectors.ark:{stream.tell() - len(payload)}"))
+    write_table(folder / "ivectors.scp", locations)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import gzip
 import hashlib
 import json
 import os
 import shutil
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import astuple, dataclass
@@ -15,11 +15,14 @@ from typing import Any
 
 from kaldi_dur.files.output import write_text
 from kaldi_dur.files.own_files import write_own
+from kaldi_dur.kaldi.io.compression import gzip_member
 from kaldi_dur.kaldi.io.shell import files_read_by
-from kaldi_dur.recogniser.features import linked, read_scripts, write_table
+from kaldi_dur.kaldi.io.tables import archive_entry
+from kaldi_dur.kaldi.lattices.lattice import Lattice, read_lattices
+from kaldi_dur.kaldi.lattices.store import LatticeStore, Place
+from kaldi_dur.recogniser.features import linked, programs_in
 from kaldi_dur.recogniser.listing import Passage
-from kaldi_dur.recogniser.programs import Programs
-from kaldi_dur.recogniser.search import shares_of
+from kaldi_dur.recogniser.pieces import Outcomes
 from kaldi_dur.recogniser.segments import CutPassage, Segment
 from kaldi_dur.recogniser.settings import VoskRecogniser
 
@@ -27,20 +30,16 @@ RECORD = "decoded.json"
 TABLES = ("utt2spk", "segments", "reco2file_and_channel", "text")
 # Raise this when the same audio, model and settings come to give other lattices.
 _VERSION = 1
-_MODEL_FOLDERS = ("ivector", "rescore", "rnnlm")
+# A job takes whole recordings until it has this much audio.
+_SECONDS_A_JOB = 900
 
 
 class Digests:
     """Fingerprints of all that decides a speaker's lattices. Transcripts are no part of that."""
 
     def __init__(self, recogniser: VoskRecogniser, settings: object) -> None:
-        model = recogniser.model
-        files = [model.mdl, recogniser.feature_conf, model.model_conf]
-        files += [model.pitch_conf, model.global_cmvn]
-        files += [model.hclg] if model.hclg else [model.hcl, model.grammar, model.disambig]
-        files += [path for name in _MODEL_FOLDERS for path in sorted(model.root.glob(f"{name}/*"))]
         self._files: dict[str, str | None] = {}
-        self._common = [settings, [(path.name, self._of_file(path)) for path in files if path]]
+        self._common = [settings, [(path.name, self._of_file(path)) for path in recogniser.files]]
 
     def _of_file(self, path: str | Path) -> str | None:
         name = os.fspath(path)
@@ -101,14 +100,31 @@ class KeptDecode:
             }
         return {}
 
-    def lattices(self, programs: Programs) -> dict[str, str]:
-        """Unpack them into the work folder, and say where each lies."""
-        with open(programs.folder / "kept", "wb") as joined:
-            for name in self.record["archives"]:
-                with gzip.open(self.folder / name) as archive:
-                    shutil.copyfileobj(archive, joined)
-        programs.run([["lattice-copy", "ark:kept", "ark,scp:kept.ark,kept.scp"]])
-        return read_scripts([programs.folder / "kept.scp"])
+    def set_aside(self, outcomes: Outcomes, store: LatticeStore) -> Kept:
+        """Copy the lattices of these passages, since the folder's own are about to be replaced."""
+        cuts = (cut for own in outcomes.values() for cut in own)
+        wanted = {segment.key for cut in cuts for segment in cut.segments}
+        places: dict[str, Place] = {}
+        for name in self.record["archives"] if wanted else ():
+            # Through a copy, because a file that a job has read may not be one of its outputs.
+            with tempfile.NamedTemporaryFile() as copy:
+                shutil.copyfile(self.folder / name, copy.name)
+                lattices = read_lattices(Path(copy.name))
+                places |= {key: store.put(lattice) for key, lattice in lattices if key in wanted}
+        return Kept(outcomes, places, store)
+
+
+@dataclass(frozen=True)
+class Kept:
+    """The passages that need not be decoded again."""
+
+    outcomes: Outcomes
+    places: Mapping[str, Place]
+    store: LatticeStore
+
+    def lattices(self, cuts: Iterable[CutPassage]) -> dict[str, Lattice]:
+        keys = (segment.key for cut in cuts for segment in cut.segments)
+        return {key: self.store.get(self.places[key]) for key in keys if key in self.places}
 
 
 def _digest(path: Path) -> str:
@@ -116,26 +132,20 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def write_lattices(
-    folder: Path, cuts: Sequence[CutPassage], lattices: Mapping[str, str], programs: Programs
-) -> None:
-    """Each recording stays within one job."""
-    by_recording: dict[str, list[str]] = {}
-    for cut in cuts:
-        keys = by_recording.setdefault(cut.passage.recording, [])
-        keys += (segment.key for segment in cut.segments if segment.key in lattices)
-    groups = list(filter(None, by_recording.values()))
-    shares = shares_of(groups, list(map(len, groups)), programs.nj)
-    for job, share in enumerate(shares, 1):
-        rows = ((key, lattices[key]) for keys in share for key in keys)
-        write_table(programs.folder / "job.scp", rows)
-        programs.run([["lattice-copy", "scp:job.scp", "ark:job.ark"]])
-        with (
-            open(programs.folder / "job.ark", "rb") as archive,
-            gzip.GzipFile(folder / f"lat.{job}.gz", "wb", compresslevel=4, mtime=0) as packed,
-        ):
-            shutil.copyfileobj(archive, packed)
-    write_text(folder / "num_jobs", f"{len(shares)}\n")
+class JobWriter:
+    """Writes `lat.N.gz` and `num_jobs`. Each recording stays within one job."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._job, self._seconds = folder, 1, 0.0
+
+    def add(self, cuts: Iterable[CutPassage], lattices: Mapping[str, Lattice]) -> None:
+        if lattices and self._seconds >= _SECONDS_A_JOB:
+            self._job, self._seconds = self._job + 1, 0.0
+        self._seconds += sum(each.end - each.start for cut in cuts for each in cut.segments)
+        entries = (archive_entry(key, lattice.to_bytes()) for key, lattice in lattices.items())
+        with open(self._folder / f"lat.{self._job}.gz", "ab") as archive:
+            archive.write(gzip_member(b"".join(entries)))
+        write_text(self._folder / "num_jobs", f"{self._job}\n")
 
 
 def write_tables(
@@ -162,10 +172,11 @@ def _segment_fields(passage: Passage, segment: Segment) -> list[str]:
     return [passage.recording, *times, *([] if passage.channel is None else [str(passage.channel)])]
 
 
-def write_system(folder: Path, recogniser: VoskRecogniser, programs: Programs) -> None:
+def write_system(folder: Path, recogniser: VoskRecogniser) -> None:
     """With these, no command needs --mdl or --frame-shift, whatever lies in the folder above."""
-    programs.run([["copy-transition-model", linked(recogniser, recogniser.model.mdl), "final.mdl"]])
-    shutil.copyfile(programs.folder / "final.mdl", folder / "final.mdl")
+    with programs_in(Path(tempfile.gettempdir()), recogniser) as programs:
+        programs.run("copy-transition-model", linked(recogniser, recogniser.model.mdl), "final.mdl")
+        shutil.copyfile(programs.folder / "final.mdl", folder / "final.mdl")
     write_text(folder / "frame_shift", f"{recogniser.frame_shift:g}\n")
 
 

@@ -3,20 +3,14 @@
 from __future__ import annotations
 
 import os
-import selectors
 import shutil
 import signal
 import subprocess
-from collections import deque
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from kaldi_dur.errors import KaldiDurError
 
-Command = Sequence[str]
-
-_KEPT_LINES = 200
 _KALDI_ROOT_FOLDERS = ("src/*bin", "tools/openfst/bin")
 
 
@@ -45,78 +39,43 @@ def _environment(program: str) -> dict[str, str]:
     return environment
 
 
-@dataclass
-class _Running:
-    name: str
-    process: subprocess.Popen[bytes]
-    unfinished_line: bytes = b""
-    log: deque[str] = field(default_factory=lambda: deque(maxlen=_KEPT_LINES))
-
-    def lines(self, data: bytes) -> list[str]:
-        *whole, self.unfinished_line = (self.unfinished_line + data).split(b"\n")
-        lines = [line.decode("utf-8", "surrogateescape") for line in whole]
-        self.log += filter(str.strip, lines)
-        return lines
-
-    def cause_of_failure(self) -> str:
-        status = self.process.returncode
-        if status == -signal.SIGKILL:
-            return "it was killed, perhaps for lack of memory"
-        for line in self.log:
-            if line.startswith(("ERROR", "FATAL", "ASSERTION_FAILED")):
-                # Kaldi's lines are `ERROR (program:function():file:line) message`.
-                return line.partition(") ")[2].strip() or line
-        return f"exit status {status}" + (f", after: {self.log[-1]}" if self.log else "")
+def _cause_of_failure(status: int, lines: list[str]) -> str:
+    if status == -signal.SIGKILL:
+        return "it was killed, perhaps for lack of memory"
+    for line in lines:
+        if line.startswith(("ERROR", "FATAL", "ASSERTION_FAILED")):
+            # Kaldi's lines are `ERROR (program:function():file:line) message`.
+            return line.partition(") ")[2].strip() or line
+    return f"exit status {status}" + (f", after: {lines[-1]}" if lines else "")
 
 
 @dataclass(frozen=True)
 class Programs:
-    """Runs commands in `folder`, `nj` at a time. Failures are put down to `subject`."""
+    """Runs commands in `folder`. Failures are put down to `subject`."""
 
     folder: Path
-    nj: int
     subject: Path
 
-    def run(self, commands: Iterable[Command], heard: Callable[[str], None] | None = None) -> None:
-        """`heard` is given each line that a program logs."""
-        waiting = deque(commands)
-        running: list[_Running] = []
-        with selectors.DefaultSelector() as selector:
-            try:
-                while waiting or running:
-                    while waiting and len(running) < self.nj:
-                        running.append(job := self._start(waiting.popleft()))
-                        assert job.process.stderr
-                        selector.register(job.process.stderr, selectors.EVENT_READ, job)
-                    for ready, _ in selector.select():
-                        job, data = ready.data, os.read(ready.fd, 1 << 16)
-                        for line in job.lines(data or b"\n"):
-                            if heard:
-                                heard(line)
-                        if not data:
-                            selector.unregister(ready.fileobj)
-                            self._finish(job)
-                            running.remove(job)
-            finally:
-                for job in running:
-                    with job.process:
-                        job.process.kill()
+    def run(self, name: str, *arguments: str) -> None:
+        status, log = self.attempt(name, *arguments)
+        if status:
+            raise KaldiDurError(f"{self.subject}: {name} failed: {_cause_of_failure(status, log)}")
 
-    def _start(self, command: Command) -> _Running:
-        program = find_program(command[0])
+    def attempt(self, name: str, *arguments: str) -> tuple[int, list[str]]:
+        """The program's exit status, and the lines of its log."""
+        program = find_program(name)
         # If this process is killed outright, the pipe ends the program at its next line of log.
-        process = subprocess.Popen(
-            [program, *command[1:]],
+        with subprocess.Popen(
+            [program, *arguments],
             cwd=self.folder,
             env=_environment(program),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
-        )
-        return _Running(command[0], process)
-
-    def _finish(self, job: _Running) -> None:
-        with job.process:
-            status = job.process.wait()
-        if status:
-            raise KaldiDurError(f"{self.subject}: {job.name} failed: {job.cause_of_failure()}")
+        ) as process:
+            try:
+                _, log = process.communicate()
+            finally:
+                process.kill()
+        lines = log.decode("utf-8", "surrogateescape").split("\n")
+        return process.returncode, [line for line in lines if line.strip()]

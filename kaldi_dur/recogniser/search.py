@@ -2,167 +2,162 @@
 
 from __future__ import annotations
 
-import logging
-import math
 import mmap
-import re
-import sys
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
 
-from kaldi_dur.recogniser.features import compute_inputs, linked, read_scripts, write_table
+import numpy as np
+
+from kaldi_dur.kaldi.lattices.lattice import Lattice, read_lattices
+from kaldi_dur.recogniser.features import (
+    compute_inputs,
+    linked,
+    name_in_batch,
+    programs_in,
+    write_table,
+)
+from kaldi_dur.recogniser.pieces import Piece
 from kaldi_dur.recogniser.programs import Programs
-from kaldi_dur.recogniser.segments import StoredSegment
 from kaldi_dur.recogniser.settings import Beams, VoskRecogniser
 from kaldi_dur.util.arrays import Seconds
 
-log = logging.getLogger(__name__)
-
-T = TypeVar("T")
-
-# The look-ahead decoder remembers every state that it has composed, so it is started afresh.
-_LONGEST_LOOKAHEAD_JOB: Seconds = 900
-# Below this, another process takes longer to load the graph than it saves.
-_SHORTEST_JOB: Seconds = 15
 # Unpacking an n-gram grammar pays once there is about a second of audio for each megabyte.
 _GRAMMAR_BYTES_A_SECOND = 1e6
 _WHOLE_SEGMENT_FRAMES = 100_000
-_DECODED = re.compile(r"Log-like per frame for utterance (\S+) is", re.ASCII)
-_SECONDS_BETWEEN_LINES = 30
+# What is made once from the model, as a batch's folder sees it.
+_UNPACKED_GRAMMAR, _OLD_LM, _EMBEDDING = "../G.const", "../old_lm.fst", "../embedding.mat"
 
 
 def decoder_of(recogniser: VoskRecogniser) -> str:
     return f"nnet3-latgen-faster-{'looped' if recogniser.model.hclg else 'lookahead'}"
 
 
-def search(
-    recogniser: VoskRecogniser, beams: Beams, segments: Sequence[StoredSegment], programs: Programs
-) -> dict[str, str]:
-    """Where each segment's lattice lies in the work folder. One that failed is left out."""
-    model, work = recogniser.model, programs.folder
-    total = sum(segment.seconds for segment in segments)
-    log.info("decoding %.1f minutes of audio, in %d segments", total / 60, len(segments))
-    features, ivectors = compute_inputs(recogniser, segments, programs)
+@dataclass(frozen=True)
+class Search:
+    """A model's search, and the files in the folder `work` that are made ready for it."""
 
-    count = min(programs.nj, math.ceil(total / _SHORTEST_JOB))
-    if not model.hclg:
-        count *= math.ceil(total / count / _LONGEST_LOOKAHEAD_JOB)
-    shares = shares_of(segments, [segment.seconds for segment in segments], count)
-    jobs = range(len(shares))
-    for job, share in enumerate(shares):
-        for name, table in (("features", features), ("ivectors", ivectors)):
-            rows = ((s.key, table[s.key]) for s in share if s.key in table)
-            write_table(work / f"{name}.{job}.scp", rows)
+    recogniser: VoskRecogniser
+    beams: Beams
+    work: Path
+    has_language_models: bool = False
+    has_unpacked_grammar: bool = False
 
-    def step(output: str, *command: str, heard: Callable[[str], None] | None = None) -> str:
-        command += (f"ark,scp:{output}.JOB.ark,{output}.JOB.scp",)
-        programs.run(([part.replace("JOB", str(job)) for part in command] for job in jobs), heard)
-        return output
+    def prepared_for(self, seconds: Seconds) -> Search:
+        """Ready to decode, when a run has come to so much audio. No lattice depends on that."""
+        if not seconds:
+            return self
+        model = self.recogniser.model
+        unpacks = not (model.hclg or self.has_unpacked_grammar) and _is_worth_unpacking(
+            model.grammar, seconds
+        )
+        if unpacks:
+            self._unpack_grammar()
+        if model.rescore and not self.has_language_models:
+            self._prepare_language_models(model.rescore)
+        is_unpacked = self.has_unpacked_grammar or unpacks
+        return replace(self, has_language_models=True, has_unpacked_grammar=is_unpacked)
 
-    command = [decoder_of(recogniser), *recogniser.search_options(beams), "--allow-partial=true"]
-    if model.ivector:
-        command += ["--online-ivectors=scp:ivectors.JOB.scp"]
-        command += [f"--online-ivector-period={_WHOLE_SEGMENT_FRAMES}"]
-    if not model.hclg and _is_recurrent(model.mdl):
-        # This decoder, unlike the looped one, carries no state from one chunk to the next.
-        command += ["--frames-per-chunk=150", "--extra-left-context=50"]
-    command += [linked(recogniser, model.mdl), *_graph(recogniser, total, programs)]
-    with _progress({segment.key: segment.seconds for segment in segments}) as heard:
-        lattices = step("decoded", *command, "scp:features.JOB.scp", heard=heard)
-    for output, *command in _language_model_steps(recogniser, beams, programs):
-        source = f"scp:{lattices}.JOB.scp"
-        lattices = step(output, *(source if part == "INPUT" else part for part in command))
-    scale = f"--acoustic-scale={recogniser.lattice_scale}"
-    step("scaled", "lattice-scale", scale, f"scp:{lattices}.JOB.scp")
-    return read_scripts(work / f"scaled.{job}.scp" for job in jobs)
+    def _unpack_grammar(self) -> None:
+        """The search would spend nearly half its time in unpacking the same arcs."""
+        grammar = linked(self.recogniser, self.recogniser.model.grammar)
+        with programs_in(self.work, self.recogniser) as programs:
+            programs.run("fstsymbols", "--clear_isymbols", "--clear_osymbols", grammar, "G.vector")
+            programs.run("fstconvert", "--fst_type=const", "G.vector", _UNPACKED_GRAMMAR)
+
+    def _prepare_language_models(self, rescore: Path) -> None:
+        with programs_in(self.work, self.recogniser) as programs:
+            # OpenFst's versions spell fstproject's flag for output labels differently.
+            programs.run("fstinvert", linked(self.recogniser, rescore / "G.fst"), "inverted.fst")
+            programs.run("fstproject", "inverted.fst", _OLD_LM)
+            if rnnlm := self.recogniser.model.rnnlm:
+                files = (rnnlm / "word_feats.txt", rnnlm / "feat_embedding.final.mat")
+                inputs = (linked(self.recogniser, path) for path in files)
+                programs.run("rnnlm-get-word-embedding", *inputs, _EMBEDDING)
+
+    def lattices(self, pieces: Sequence[Piece]) -> list[dict[str, Lattice]]:
+        """For each piece, its segments' lattices. One for which there is no path is left out."""
+        found: dict[str, Lattice] = {}
+        if any(piece.segments for piece in pieces):
+            with programs_in(self.work, self.recogniser) as programs:
+                archive = self._decoded(pieces, programs)
+                for command in self._language_model_steps():
+                    programs.run(*command(f"ark:{archive}"), f"ark:{archive}.rescored")
+                    archive += ".rescored"
+                found = dict(read_lattices(programs.folder / archive))
+        scale = np.float32(self.recogniser.lattice_scale)
+        return [
+            {
+                segment.key: replace(lattice, acoustic_cost=lattice.acoustic_cost * scale)
+                for place, segment in enumerate(piece.segments)
+                if (lattice := found.get(name_in_batch(number, place)))
+            }
+            for number, piece in enumerate(pieces)
+        ]
+
+    def _decoded(self, pieces: Sequence[Piece], programs: Programs) -> str:
+        """The name of an archive of all their lattices. Each piece has a decoder of its own."""
+        features, folder = compute_inputs(self.recogniser, pieces, programs), programs.folder
+        with open(folder / "lattices", "wb") as joined:
+            for number, piece in enumerate(pieces):
+                names = (name_in_batch(number, place) for place in range(len(piece.segments)))
+                if rows := [(name, features[name]) for name in names if name in features]:
+                    write_table(folder / "piece.scp", rows)
+                    programs.run(*self._decoder(), "scp:piece.scp", "ark:piece.ark")
+                    joined.write((folder / "piece.ark").read_bytes())
+        return "lattices"
+
+    def _decoder(self) -> list[str]:
+        recogniser, model = self.recogniser, self.recogniser.model
+        command = [decoder_of(recogniser), *recogniser.search_options(self.beams)]
+        command += ["--allow-partial=true"]
+        if model.ivector:
+            command += ["--online-ivectors=scp:ivectors.scp"]
+            command += [f"--online-ivector-period={_WHOLE_SEGMENT_FRAMES}"]
+        if model.hclg:
+            return [*command, linked(recogniser, model.mdl), linked(recogniser, model.hclg)]
+        if _is_recurrent(model.mdl):
+            # This decoder, unlike the looped one, carries no state from one chunk to the next.
+            command += ["--frames-per-chunk=150", "--extra-left-context=50"]
+        mdl, hcl, grammar, disambig = (
+            linked(recogniser, path)
+            for path in (model.mdl, model.hcl, model.grammar, model.disambig)
+        )
+        return [
+            *command,
+            mdl,
+            hcl,
+            _UNPACKED_GRAMMAR if self.has_unpacked_grammar else grammar,
+            disambig,
+        ]
+
+    def _language_model_steps(self) -> Iterator[Callable[[str], list[str]]]:
+        """As in Vosk's `GetResult`. Each makes a command, less its output, from its input."""
+        recogniser = self.recogniser
+        if not (rescore := recogniser.model.rescore):
+            return
+        carpa = linked(recogniser, rescore / "G.carpa")
+        yield lambda lattices: ["lattice-lmrescore", "--lm-scale=-1", lattices, _OLD_LM]
+        yield lambda lattices: ["lattice-lmrescore-const-arpa", lattices, carpa]
+        if not (rnnlm := recogniser.model.rnnlm):
+            return
+        yield lambda lattices: [
+            "lattice-lmrescore-kaldi-rnnlm-pruned",
+            f"--config={linked(recogniser, rnnlm / 'special_symbol_opts.conf')}",
+            *("--lm-scale=0.5", "--max-ngram-order=4", "--use-const-arpa=true", "--max-arcs=3000"),
+            f"--lattice-compose-beam={self.beams.lattice_beam:g}",
+            f"--acoustic-scale={recogniser.acoustic_scale:g}",
+            *(carpa, _EMBEDDING, linked(recogniser, rnnlm / "final.raw"), lattices),
+        ]
 
 
-def shares_of(items: Sequence[T], sizes: Sequence[float], count: int) -> list[list[T]]:
-    """Up to `count` runs of the items, of nearly equal size. None is empty."""
-    shares: dict[int, list[T]] = {}
-    before, total = 0.0, sum(sizes) or 1
-    for item, size in zip(items, sizes, strict=True):
-        shares.setdefault(min(int((before + size / 2) / total * count), count - 1), []).append(item)
-        before += size
-    return list(shares.values())
+def _is_worth_unpacking(grammar: Path, seconds: Seconds) -> bool:
+    """Only OpenFst's `ngram` type is packed."""
+    with open(grammar, "rb") as stream:
+        is_packed = stream.read(13).endswith(b"ngram")
+    return is_packed and grammar.stat().st_size < seconds * _GRAMMAR_BYTES_A_SECOND
 
 
 def _is_recurrent(mdl: Path) -> bool:
     with open(mdl, "rb") as stream, mmap.mmap(stream.fileno(), 0, prot=mmap.PROT_READ) as content:
         return content.find(b"IfDefined(") >= 0
-
-
-def _graph(recogniser: VoskRecogniser, seconds: Seconds, programs: Programs) -> list[str]:
-    model = recogniser.model
-    if model.hclg:
-        return [linked(recogniser, model.hclg)]
-    grammar = linked(recogniser, model.grammar)
-    with open(model.grammar, "rb") as stream:
-        is_packed = stream.read(13).endswith(b"ngram")
-    if is_packed and model.grammar.stat().st_size < seconds * _GRAMMAR_BYTES_A_SECOND:
-        # The search spends nearly half its time in unpacking this type's arcs, again and again.
-        programs.run([["fstsymbols", "--clear_isymbols", "--clear_osymbols", grammar, "G.vector"]])
-        programs.run([["fstconvert", "--fst_type=const", "G.vector", grammar := "G.const"]])
-        (programs.folder / "G.vector").unlink()
-    return [linked(recogniser, model.hcl), grammar, linked(recogniser, model.disambig)]
-
-
-def _language_model_steps(
-    recogniser: VoskRecogniser, beams: Beams, programs: Programs
-) -> Iterator[list[str]]:
-    """(output, program, arguments...), as in Vosk's `GetResult`. INPUT stands for the lattices."""
-    if not (rescore := recogniser.model.rescore):
-        return
-    log.info("applying the larger language model")
-    carpa = linked(recogniser, rescore / "G.carpa")
-    # OpenFst's versions spell fstproject's flag for output labels differently; this needs none.
-    programs.run([["fstinvert", linked(recogniser, rescore / "G.fst"), "inverted.fst"]])
-    programs.run([["fstproject", "inverted.fst", "old_lm.fst"]])
-    (programs.folder / "inverted.fst").unlink()
-    yield ["without_lm", "lattice-lmrescore", "--lm-scale=-1", "INPUT", "old_lm.fst"]
-    yield ["with_carpa", "lattice-lmrescore-const-arpa", "INPUT", carpa]
-    if not (rnnlm := recogniser.model.rnnlm):
-        return
-    log.info("applying the recurrent language model")
-    features, embedding, options, net = (
-        linked(recogniser, rnnlm / name)
-        for name in (
-            "word_feats.txt",
-            "feat_embedding.final.mat",
-            "special_symbol_opts.conf",
-            "final.raw",
-        )
-    )
-    programs.run([["rnnlm-get-word-embedding", features, embedding, "embedding.mat"]])
-    yield [
-        *("with_rnnlm", "lattice-lmrescore-kaldi-rnnlm-pruned", f"--config={options}"),
-        *("--lm-scale=0.5", "--max-ngram-order=4", "--use-const-arpa=true", "--max-arcs=3000"),
-        f"--lattice-compose-beam={beams.lattice_beam:g}",
-        f"--acoustic-scale={recogniser.acoustic_scale:g}",
-        *(carpa, "embedding.mat", net, "INPUT"),
-    ]
-
-
-@contextmanager
-def _progress(seconds: Mapping[str, Seconds]) -> Iterator[Callable[[str], None]]:
-    """Follow the decoder's log with a bar on a terminal, or else with a line now and then."""
-    from tqdm import tqdm
-
-    total, done, last_said = sum(seconds.values()), 0.0, time.monotonic()
-    hidden = not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO))
-    layout = "decoding {percentage:3.0f}%|{bar}| {remaining} left"
-
-    def heard(line: str) -> None:
-        nonlocal done, last_said
-        if decoded := _DECODED.search(line):
-            done += seconds.get(decoded[1], 0)
-            bar.update(min(done, total) - bar.n)
-            if hidden and time.monotonic() - last_said > _SECONDS_BETWEEN_LINES:
-                log.info("decoded %.0f%%", 100 * done / total)
-                last_said = time.monotonic()
-
-    with tqdm(total=total, bar_format=layout, leave=False, disable=hidden, smoothing=0) as bar:
-        yield heard

@@ -7,25 +7,23 @@ import logging
 import wave
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.io.tables import archive_entry
+from kaldi_dur.files.output import writing_to
 from kaldi_dur.recogniser.listing import Passage
 from kaldi_dur.recogniser.pauses import FRAME, Cut, cut_at_pauses
 from kaldi_dur.recogniser.settings import VoskRecogniser
 from kaldi_dur.recogniser.sound import Sound, read_sound
 from kaldi_dur.util.arrays import Seconds
-from kaldi_dur.util.progress import progress
 
 log = logging.getLogger(__name__)
 
-AUDIO_ARCHIVE, WEIGHTS_ARCHIVE = "audio.ark", "weights.ark"
 _PAUSE_WEIGHT = 0.001  # as in Vosk
 _SHORTEST: Seconds = 0.1  # as in extract-segments
 _MAX_OVERSHOOT: Seconds = 0.5
@@ -50,54 +48,58 @@ class CutPassage:
 
 
 @dataclass(frozen=True)
-class StoredSegment:
-    """A segment that waits in the work folder, with its offset in each of the two archives."""
+class SegmentAudio:
+    """A segment as Kaldi's archives hold it."""
 
     key: str
-    speaker: str
     seconds: Seconds
-    audio_at: int
-    weights_at: int
+    wav: bytes
+    weights: bytes
+    """Of each frame, in the speaker's i-vector."""
+
+
+Segments = Iterator[tuple[Segment, SegmentAudio, float]]
+"""Each with the share of its passage that has been cut so far."""
 
 
 class Cutter:
-    """Writes the audio of each segment, and the weight of each frame in the speaker's i-vector."""
+    """Reads audio at the model's rate, by way of a file in `work`, and cuts it at its pauses."""
 
-    def __init__(self, recogniser: VoskRecogniser, work: Path, separate_channels: bool) -> None:
-        self._work, self._separate = work, separate_channels
+    def __init__(
+        self,
+        recogniser: VoskRecogniser,
+        work: Path,
+        separate_channels: bool,
+        on_error: ErrorHandler,
+    ) -> None:
+        self._work, self._separate, self._on_error = work, separate_channels, on_error
         self._rate, self._dither = recogniser.sample_rate, recogniser.dither
         self._feature_shift = recogniser.feature_shift
-        self.stored: list[StoredSegment] = []
 
-    def cut(
-        self, passages: Sequence[Passage], on_error: ErrorHandler
-    ) -> dict[str, list[CutPassage]]:
-        """What became of each passage that could be read: one result, or one for each channel."""
-        by_location: dict[str | Path, list[Passage]] = {}
-        for passage in passages:
-            by_location.setdefault(passage.location, []).append(passage)
-        done = {}
-        for location, group in progress(by_location.items(), "reading audio", "file"):
-            mix = not self._separate and all(passage.channel is None for passage in group)
-            try:
-                sound = read_sound(location, self._rate, mix, self._work)
-            except InputError as error:
-                on_error(error)
-                continue
-            for passage in group:
-                try:
-                    done[passage.key] = [
-                        self._cut(p, sound) for p in self._channels(passage, sound)
-                    ]
-                except InputError as error:
-                    on_error(error)
+    @contextmanager
+    def opened(self, passages: Sequence[Passage]) -> Iterator[Sound | None]:
+        """The sound that all the `passages` lie in; None if there are none, or it is unreadable."""
+        sound, mix = None, not self._separate and all(each.channel is None for each in passages)
+        try:
+            with writing_to(self._work):
+                if passages:
+                    sound = read_sound(passages[0].location, self._rate, mix, self._work)
+        except InputError as error:
+            self._on_error(error)
+        yield sound
+        if sound:
             sound.path.unlink()
-        return done
 
-    def _channels(self, passage: Passage, sound: Sound) -> list[Passage]:
+    def channels(self, passage: Passage, sound: Sound) -> list[tuple[Passage, Segments]]:
+        """The passage, or each of its channels, with its segments. Empty after an error."""
+        channels = [passage]
         if self._separate and passage.channel is None and sound.channels > 1:
-            return [passage.on_channel(channel) for channel in range(sound.channels)]
-        return [passage]
+            channels = [passage.on_channel(channel) for channel in range(sound.channels)]
+        try:
+            return [(one, self._segments(one, sound, *self._span(one, sound))) for one in channels]
+        except InputError as error:
+            self._on_error(error)
+            return []
 
     def _span(self, passage: Passage, sound: Sound) -> tuple[int, int]:
         place, length = f"{passage.location}: utterance {passage.key}", sound.length / self._rate
@@ -113,26 +115,16 @@ class Cutter:
             return 0, 0
         return round(passage.start * self._rate), round(end * self._rate)
 
-    def _cut(self, passage: Passage, sound: Sound) -> CutPassage:
-        first, stop = self._span(passage, sound)
+    def _segments(self, passage: Passage, sound: Sound, first: int, stop: int) -> Segments:
         cuts = cut_at_pauses(partial(sound.read, passage.channel), first, stop, self._rate)
-        with (
-            open(self._work / AUDIO_ARCHIVE, "ab") as audio,
-            open(self._work / WEIGHTS_ARCHIVE, "ab") as weights,
-        ):
-            return CutPassage(
-                passage, list(self._store(passage, cuts, stop - first, audio, weights))
-            )
-
-    def _store(
-        self, passage: Passage, cuts: Iterator[Cut], length: int, audio: BinaryIO, weights: BinaryIO
-    ) -> Iterator[Segment]:
         for number, cut in enumerate(cuts, 1):
-            key = passage.key if len(cut.samples) == length else f"{passage.key}-{number:05d}"
+            key = passage.key if len(cut.samples) == stop - first else f"{passage.key}-{number:05d}"
             start, seconds = cut.first / self._rate, len(cut.samples) / self._rate
-            offsets = _append(audio, key, self._wav(cut)), _append(weights, key, self._weights(cut))
-            self.stored.append(StoredSegment(key, passage.speaker, seconds, *offsets))
-            yield Segment(key, round(start, 6), round(start + seconds, 6))
+            yield (
+                Segment(key, round(start, 6), round(start + seconds, 6)),
+                SegmentAudio(key, seconds, self._wav(cut), self._weights(cut)),
+                (cut.first + len(cut.samples) - first) / (stop - first),
+            )
 
     def _wav(self, cut: Cut) -> bytes:
         # Kaldi's own dither would make a file's words depend on the files that came before it.
@@ -148,8 +140,3 @@ class Cutter:
         paused = cut.paused.take(np.rint(times / FRAME).astype(int), mode="clip")
         weights = np.where(paused, _PAUSE_WEIGHT, 1).astype("<f4")
         return b"\0BFV \4" + len(weights).to_bytes(4, "little") + weights.tobytes()
-
-
-def _append(archive: BinaryIO, key: str, payload: bytes) -> int:
-    archive.write(archive_entry(key, payload))
-    return archive.tell() - len(payload)

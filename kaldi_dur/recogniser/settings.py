@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 DEFAULT_LATTICE_BEAM = 6.0
 _VOSK_GRAPH_SCALE = 0.9
+_MODEL_FOLDERS = ("ivector", "rescore", "rnnlm")
 # The options of model.conf that Kaldi's programs for whole files take too.
 _SEARCH_OPTIONS = (
     "acoustic-scale",
@@ -118,6 +119,26 @@ class VoskRecogniser:
     def vosk_lmwt(self) -> float:
         """The LM weight at which Vosk itself would choose words from our lattices."""
         return _VOSK_GRAPH_SCALE * self.lattice_scale / self.acoustic_scale
+
+    @property
+    def files(self) -> list[Path]:
+        """Those of the model that have a part in its lattices."""
+        model = self.model
+        files = [
+            model.mdl,
+            self.feature_conf,
+            model.model_conf,
+            model.pitch_conf,
+            model.global_cmvn,
+        ]
+        files += [model.hclg] if model.hclg else [model.hcl, model.grammar, model.disambig]
+        files += [path for name in _MODEL_FOLDERS for path in sorted(model.root.glob(f"{name}/*"))]
+        return [path for path in files if path]
+
+    def file_stamps(self) -> list[tuple[str, int, int]]:
+        """Tells this model from another, or from itself after a change, without reading it."""
+        stats = ((path.resolve(), path.stat()) for path in self.files if path.exists())
+        return [(str(path), stat.st_size, stat.st_mtime_ns) for path, stat in stats]
 
     def search_options(self, beams: Beams) -> list[str]:
         options = {k: v for k, v in self.model.options.items() if k in _SEARCH_OPTIONS}

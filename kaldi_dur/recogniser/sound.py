@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kaldi_dur.errors import InputError, KaldiDurError, import_extra
+from kaldi_dur.errors import InputError, import_extra
 from kaldi_dur.files.guard import note_input
 from kaldi_dur.kaldi.data.audio import resample
 from kaldi_dur.kaldi.io.streams import open_input
@@ -110,16 +110,10 @@ def _through_ffmpeg(path: Path, work: Path) -> Path:
     # A playlist could otherwise send ffmpeg to the network.
     command = ["ffmpeg", "-nostdin", "-v", "error", "-protocol_whitelist", "file"]
     command += ["-i", f"file:{path.absolute()}", "-vn", "-c:a", "pcm_f32be", "-f", "au", "unpacked"]
-    complaints: list[str] = []
-
-    def heard(line: str) -> None:
-        if line.strip() and not complaints:
-            complaints.append(re.sub(r"^\[.*?\] |^file:.*: ", "", line).strip())
-
-    try:
-        Programs(work, 1, path).run([command], heard)
-    except KaldiDurError:
-        raise _Unreadable(f"ffmpeg says: {''.join(complaints) or 'nothing'}") from None
+    status, lines = Programs(work, path).attempt(*command)
+    complaints = [re.sub(r"^\[.*?\] |^file:.*: ", "", line).strip() for line in lines[:1]]
+    if status:
+        raise _Unreadable(f"ffmpeg says: {''.join(complaints) or 'nothing'}")
     if complaints:
         log.warning("%s: it may be damaged or cut short; ffmpeg says: %s", path, complaints[0])
     return work / "unpacked"

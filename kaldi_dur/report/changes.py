@@ -11,11 +11,12 @@ from typing import NamedTuple
 import kaldialign
 
 from kaldi_dur.corpus.paths import Path
-from kaldi_dur.costs.applied import CostApplier
 from kaldi_dur.costs.arcs import ArcCosts
+from kaldi_dur.costs.source import CostedSource
 from kaldi_dur.ctm.timing import TimedUnit, timed_words
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.candidates import Candidates
+from kaldi_dur.evaluation.model_costs import read_for_weighing
 from kaldi_dur.kaldi.exp.folders import read_decode_dir
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.report.outcome import Outcome
@@ -90,7 +91,7 @@ def differing_stretches(
 class ChangeFinder:
     """Candidates keep no alignments, so the lattices that changed are read and expanded again."""
 
-    applier: CostApplier
+    source: CostedSource
     costs: ArcCosts
 
     def __call__(self, outcome: Outcome, decode_dir: PathLike) -> tuple[list[Change], list[Change]]:
@@ -113,7 +114,7 @@ class ChangeFinder:
             if key in shown
         }
         changes, untimed = {}, []
-        for _, utterance in self.applier.read_for_weighing(decode_dir, self.costs):
+        for _, utterance, context in read_for_weighing(self.source, self.costs, decode_dir):
             if (key := utterance.key) not in rows:
                 continue
             arcs = [path[rows[key]] for path in paths]
@@ -123,7 +124,7 @@ class ChangeFinder:
                     path - side.candidates.graphs.offsets[rows[key]]
                     for side, path in zip(sides, arcs, strict=True)
                 )
-                expansion = self.costs.expand(utterance)
+                expansion = self.costs.expand(utterance, context)
                 timings = [
                     self._timed(key, first_pass[key], old_arcs),
                     self._timed(key, expansion.lattice, expansion.origin[new_arcs]),
@@ -145,7 +146,7 @@ class ChangeFinder:
 
     def _timed(self, key: str, lattice: Lattice, arcs: Ints) -> list[TimedUnit]:
         path = Path.along(lattice, arcs, self.costs.expander.transitions)
-        return timed_words(self.applier.models[key], self.applier.lang, path)
+        return timed_words(self.source.models[key], self.source.lang, path)
 
 
 def _hypothesis(

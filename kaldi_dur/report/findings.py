@@ -10,10 +10,10 @@ from kaldi_dur.corpus.aligned import Corpus, read_corpus
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.paths import best_paths_of_decode_dir
 from kaldi_dur.corpus.references import References
-from kaldi_dur.costs.applied import CostApplier
 from kaldi_dur.costs.arcs import ArcCosts
 from kaldi_dur.costs.findings import Finding
 from kaldi_dur.costs.options import RescoringOptions
+from kaldi_dur.costs.source import CostedSource
 from kaldi_dur.costs.weights import Weights, default_weights, every_weight
 from kaldi_dur.ctm.reliability import Reliability, reliability
 from kaldi_dur.ctm.units import timed_utterances
@@ -73,11 +73,11 @@ def _skip_probabilities(path: PathLike) -> Doubles:
     return read_skip_probabilities(path)
 
 
-def _entries(applier: CostApplier, decode_dir: PathLike) -> Iterator[Entry]:
+def _entries(source: CostedSource, decode_dir: PathLike) -> Iterator[Entry]:
     """The lattices with no cost added, at the model's acoustic scale."""
-    for _, key, lattice in read_decode_dir(decode_dir, applier.lang):
-        utterance = applier.intake.utterance(key, lattice)
-        applier.monitor.observe(utterance.lattice, utterance.speaker)
+    for _, key, lattice in read_decode_dir(decode_dir, source.lang):
+        utterance = source.intake.utterance(key, lattice)
+        source.monitor.observe(utterance.lattice, utterance.speaker)
         yield Entry.of(key, utterance.lattice)
 
 
@@ -123,15 +123,15 @@ def examine(
     given = every_weight(weights) if isinstance(weights, Weights) else weights or {}
     system = decode_system(lang, decode_dir, mdl, frame_shift, text)
     complete = default_weights(model, given)
-    applier = CostApplier(
-        lang, model, system, complete, source=decode_dir, options=options, utt2spk=utt2spk
+    source = CostedSource.open(
+        lang, model, system, decode_dir, complete, options=options, utt2spk=utt2spk
     )
-    if applier.finds_costs_in(decode_dir):
+    if source.holds_costs:
         raise InputError(
             f"{decode_dir}: the lattices are already rescored, so the costs would count twice; "
             "give the first pass, or --rescored=no"
         )
-    models, costs = applier.models, ArcCosts.build(lang, model, system, complete.lmwt)
+    models, costs = source.models, ArcCosts.build(lang, model, system, complete.lmwt)
     references = References(text, lang, word_filter)
     probabilities = None if skips is None else _skip_probabilities(skips)
     tree = scoring_tree(model)
@@ -143,20 +143,20 @@ def examine(
         corpus = read_corpus(lang, alignments, mdl, frame_shift)
         model.check(lang, corpus.frame_shift, alignments)
 
-    candidates = scored_candidates(applier, costs, decode_dir, references)
+    candidates = scored_candidates(source, costs, decode_dir, references)
     scored = set(candidates.keys)
-    entries = [entry for entry in _entries(applier, decode_dir) if entry.key in scored]
+    entries = [entry for entry in _entries(source, decode_dir) if entry.key in scored]
     first_pass = Candidates.of(entries, references, decode_dir)
-    applier.monitor.warn()
-    unlike = applier.monitor.findings()
+    source.monitor.warn()
+    unlike = source.monitor.findings()
     check_against_recipe(first_pass, decode_dir)
     tuned = "lmwt" in given or bool(model.weights)
     dev_candidates = stored_baseline = None
     if dev:
         dev_dir, dev_text = dev
         dev_references = References(dev_text, lang, word_filter)
-        plain = Candidates.collect(_entries(applier, dev_dir), dev_references, dev_dir)
-        rescored = plain if tuned else scored_candidates(applier, costs, dev_dir, dev_references)
+        plain = Candidates.collect(_entries(source, dev_dir), dev_references, dev_dir)
+        rescored = plain if tuned else scored_candidates(source, costs, dev_dir, dev_references)
         dev_candidates = (plain, rescored)
     elif model.baseline and complete == default_weights(model):
         stored_baseline = Point(model.baseline["lmwt"], model.baseline["word_penalty"])
@@ -166,15 +166,15 @@ def examine(
         complete,
         SearchRange.of(grid),
         tuned=tuned,
-        has_word_costs=applier.intake.word_costs is not None,
+        has_word_costs=source.applier.word_costs is not None,
         dev=dev_candidates,
         baseline=stored_baseline,
     )
-    fixed, broken = ChangeFinder(applier, costs)(outcome, decode_dir)
+    fixed, broken = ChangeFinder(source, costs)(outcome, decode_dir)
 
     lmwt = outcome.before.weights.lmwt
     if tree is not None and alignments is None:
-        unscaled = lmwt * applier.intake.options.acoustic_scale
+        unscaled = lmwt * source.intake.acoustic_scale
         paths = best_paths_of_decode_dir(decode_dir, lang, system.transitions, unscaled)
         sequences = ((key, path.whole_phones) for key, path in paths)
         corpus = Corpus.of(decode_dir, sequences, system.frame_shift)

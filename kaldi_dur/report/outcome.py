@@ -58,7 +58,9 @@ def _with_best_point(candidates: Candidates, weights: Weights, limits: SearchRan
     # As a scoring script sees the rescored lattices: the weights are in the graph costs.
     rescored = replace(candidates, graph_cost=candidates.costs(candidates.vector(weights.active)))
     lmwt, penalty = fair_baseline(rescored, limits)
-    return replace(weights, lmwt=lmwt, word_penalty=weights.word_penalty + penalty)
+    return weights_of(
+        vars(weights) | {"lmwt": lmwt, "word_penalty": weights.word_penalty + penalty}
+    )
 
 
 def find_outcome(

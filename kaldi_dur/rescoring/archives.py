@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from kaldi_dur.corpus.tally import Tally
-from kaldi_dur.costs.applied import CostApplier
+from kaldi_dur.costs.context import NO_CONTEXT, FirstPass
+from kaldi_dur.costs.folder_contexts import (
+    NO_CONTEXTS,
+    InContext,
+    best_words,
+    contexts_of,
+    in_context,
+    say_n_best,
+)
+from kaldi_dur.costs.grouping import Grouping, LiveContexts, could_be_ranked
 from kaldi_dur.costs.options import RescoringOptions
-from kaldi_dur.costs.utterance import Utterance
+from kaldi_dur.costs.source import FIRST_LOOK, CostedSource
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.errors import UtteranceError
 from kaldi_dur.files.guard import guarded
@@ -21,6 +30,7 @@ from kaldi_dur.kaldi.io.tables import check_table_output, table_files, write_tab
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice, read_lattices
 from kaldi_dur.kaldi.lattices.sample import sample_lattices
+from kaldi_dur.kaldi.lattices.store import lattice_store
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.util.arrays import PathLike, Seconds
@@ -64,12 +74,15 @@ class RescoringCounts:
         )
 
 
-def rescored_or_copied(applier: CostApplier, utterance: Utterance) -> tuple[Lattice, Outcome]:
+def rescored_or_copied(source: CostedSource, entry: InContext) -> tuple[Lattice, Outcome]:
+    utterance = entry.utterance
     try:
-        lattice, pruning_notice = applier.rescored(utterance)
+        costed = source.costed(utterance, entry.context)
+        # A lattice that cannot be read as phones is named, even if nothing is added to it.
+        _ = costed.expansion
     except UtteranceError as error:
         return utterance.lattice, Outcome(utterance.key, str(error), None)
-    return lattice, Outcome(utterance.key, None, pruning_notice)
+    return costed.result, Outcome(utterance.key, None, costed.pruning_notice)
 
 
 def _is_live(rspecifier: str) -> bool:
@@ -93,6 +106,45 @@ def _checked_lattices(
     if system.transitions.has_chain_topology:
         replace(system, sample=sample).check_phone_lengths(model.mean_frames, model.source)
     yield from lattices
+
+
+def _in_whole_context(
+    source: CostedSource, first_pass: FirstPass, lattices: Iterable[tuple[str, Lattice]]
+) -> Iterator[InContext]:
+    """The archive is read only once, since its specifier may be a command."""
+    with lattice_store() as store:
+        places, found = [], []
+        for key, lattice in lattices:
+            places.append((key, store.put(lattice)))
+            found += best_words(source.intake, first_pass, [(key, lattice)])
+        contexts = contexts_of(found, source.intake, source.source)
+        stored = ((str(source.source), key, store.get(place)) for key, place in places)
+        yield from in_context(stored, source.intake, contexts)
+
+
+def _in_live_context(
+    source: CostedSource, first_pass: FirstPass, lattices: Iterable[tuple[str, Lattice]]
+) -> Iterator[InContext]:
+    """Each lattice goes on at once, so the first alone must tell if this is an n-best list."""
+    intake, contexts = source.intake, None
+    for key, lattice in lattices:
+        context = NO_CONTEXT
+        for best in best_words(intake, first_pass, [(key, lattice)]):
+            if contexts is None:
+                if is_n_best := key.endswith("-1") and could_be_ranked(best, intake.recordings):
+                    say_n_best(source.source)
+                contexts = LiveContexts(Grouping(intake.speakers, intake.recordings, is_n_best))
+            context = contexts.next(best)
+        yield InContext(str(source.source), intake.utterance(key, lattice), context)
+
+
+def _in_context(
+    source: CostedSource, lattices: Iterable[tuple[str, Lattice]], is_live: bool
+) -> Iterator[InContext]:
+    if first_pass := source.applier.first_pass:
+        return (_in_live_context if is_live else _in_whole_context)(source, first_pass, lattices)
+    entries = ((str(source.source), key, lattice) for key, lattice in lattices)
+    return in_context(entries, source.intake, NO_CONTEXTS)
 
 
 @guarded()
@@ -125,26 +177,28 @@ def rescore_table(
     """
     lang, model = as_lang(lang), as_model(model)
     system = load_system(lang, mdl, frame_shift, data_dir=utt2spk)
-    files = table_files(rspecifier)
-    # A job of a decode folder has that folder's record and tables.
-    source = files[0] if len(files) == 1 else rspecifier
-    applier = CostApplier(
+    check_table_output(wspecifier, LATTICES, rspecifier)
+    files, is_live = table_files(rspecifier), _is_live(rspecifier)
+    lattices = _checked_lattices(rspecifier, lang, model, system)
+    head = list(islice(lattices, 1 if is_live else FIRST_LOOK))
+    source = CostedSource.open(
         lang,
         model,
         system,
+        # A job of a decode folder has that folder's record and tables.
+        files[0] if len(files) == 1 else rspecifier,
         weights,
-        source=source,
         options=options,
         utt2spk=utt2spk,
         max_arcs=max_arcs,
+        writes=True,
+        head=head,
     )
-    applier.expect_first_pass()
-    check_table_output(wspecifier, LATTICES, rspecifier)
-    tally, lattices = Tally(UNCHANGED), _checked_lattices(rspecifier, lang, model, system)
+    tally, entries = Tally(UNCHANGED), _in_context(source, chain(head, lattices), is_live)
     with write_table(wspecifier) as table:
-        for utterance in applier.receive_job(progress(lattices, "rescoring"), _is_live(rspecifier)):
-            rescored, outcome = rescored_or_copied(applier, utterance)
+        for entry in progress(source.watch(entries), "rescoring"):
+            rescored, outcome = rescored_or_copied(source, entry)
             outcome.record(tally, rspecifier)
-            table.write(utterance.key, rescored.serialise(table.binary))
+            table.write(outcome.key, rescored.serialise(table.binary))
         tally.finish_stream(rspecifier)
     return RescoringCounts.of(tally)

@@ -6,29 +6,28 @@ import json
 import logging
 import os
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import asdict, replace
 from functools import partial
-from itertools import chain, groupby, islice
+from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
 
 from kaldi_dur.corpus.tally import Tally
-from kaldi_dur.costs.applied import CostApplier
+from kaldi_dur.costs.folder_contexts import InContext
 from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.record import RescoringRecord, read_record
-from kaldi_dur.costs.utterance import Utterance
+from kaldi_dur.costs.source import CostedSource
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.errors import InputError
 from kaldi_dur.files.guard import guarded
 from kaldi_dur.files.output import write_text
 from kaldi_dur.kaldi.exp.folders import decode_system
-from kaldi_dur.kaldi.exp.jobs import job_files, read_jobs, refuse_repeats
+from kaldi_dur.kaldi.exp.jobs import job_files, refuse_repeats
 from kaldi_dur.kaldi.io.compression import gzip_member
 from kaldi_dur.kaldi.io.tables import archive_entry
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
-from kaldi_dur.kaldi.lattices.sources import Source, count_jobs, lattice_sources, read_source
+from kaldi_dur.kaldi.lattices.sources import Source, count_jobs, lattice_sources
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.rescoring.archives import UNCHANGED, Outcome, RescoringCounts, rescored_or_copied
@@ -43,60 +42,53 @@ _BATCH_FRAMES = 200_000
 _BATCH_LATTICES = 200
 
 
-class _Batch(NamedTuple):
-    source: Source
-    utterances: list[Utterance]
-
-
-def _batches(applier: CostApplier, sources: Sequence[Source]) -> Iterator[_Batch]:
-    entries = progress(read_jobs(sources, partial(read_source, lang=applier.lang)), "rescoring")
-    for source, group in groupby(entries, key=lambda entry: entry[0]):
-        batch, frames = _Batch(source, []), 0
-        for utterance in applier.receive_job(entry[1:] for entry in group):
-            if frames >= _BATCH_FRAMES or len(batch.utterances) >= _BATCH_LATTICES:
+def _batches(entries: Iterable[InContext]) -> Iterator[list[InContext]]:
+    """Each is of one file."""
+    for _, of_file in groupby(entries, key=lambda entry: entry.file):
+        batch, frames = list[InContext](), 0
+        for entry in of_file:
+            if frames >= _BATCH_FRAMES or len(batch) >= _BATCH_LATTICES:
                 yield batch
-                batch, frames = _Batch(source, []), 0
-            batch.utterances.append(utterance)
-            frames += len(utterance.lattice.tids.values)
+                batch, frames = [], 0
+            batch.append(entry)
+            frames += len(entry.utterance.lattice.tids.values)
         yield batch
 
 
-def _rescore_batch(applier: CostApplier, batch: _Batch) -> tuple[Source, bytes, list[Outcome]]:
+def _rescore_batch(
+    source: CostedSource, batch: list[InContext]
+) -> tuple[Source, bytes, list[Outcome]]:
     """Each batch is a gzip member of its own, so the workers share the compressing too."""
     entries, outcomes = [], []
-    for utterance in batch.utterances:
-        rescored, outcome = rescored_or_copied(applier, utterance)
-        entries.append(archive_entry(utterance.key, rescored.serialise()))
+    for entry in batch:
+        rescored, outcome = rescored_or_copied(source, entry)
+        entries.append(archive_entry(outcome.key, rescored.serialise()))
         outcomes.append(outcome)
-    return batch.source, gzip_member(b"".join(entries)), outcomes
+    return batch[0].file, gzip_member(b"".join(entries)), outcomes
 
 
-def _record(applier: CostApplier, decode_dir: PathLike) -> RescoringRecord:
+def _record(source: CostedSource) -> RescoringRecord:
     """Of the costs that the output holds, which may be those that the input held already."""
-    earlier = read_record(decode_dir)
-    record = RescoringRecord.of(decode_dir, applier.models.general, applier.weights)
-    if earlier and applier.once.holds_costs:
+    earlier, word_costs = read_record(source.source), source.applier.word_costs
+    record = RescoringRecord.of(source.source, source.models.general, source.applier.weights)
+    if earlier and source.holds_costs:
         record = replace(earlier, source=record.source)
-    word_costs = applier.intake.word_costs
     held = earlier.word_costs if earlier else None
     return replace(record, word_costs=word_costs.digest if word_costs else held)
 
 
 def _write_jobs(
-    applier: CostApplier, targets: dict[Source, Path], nj: int
+    source: CostedSource, job: int | None, targets: dict[Source, Path], nj: int
 ) -> tuple[Tally, list[str]]:
-    """Rescore each source into its target file. Returns the tally and the utterances."""
+    """Rescore each job's file into its target. Returns the tally and the utterances."""
     tally, keys = Tally(UNCHANGED), []
-    batches = _batches(applier, list(targets))
-    # The workers must start after the first look at whether the lattices hold their costs.
-    first = list(islice(batches, 1))
-    results = ordered_map(partial(_rescore_batch, applier), chain(first, batches), nj)
-    with closing(results):
-        for source, compressed, outcomes in results:
-            with open(targets[source], "ab") as output:
+    batches = _batches(progress(source.read(job), "rescoring"))
+    with closing(ordered_map(partial(_rescore_batch, source), batches, nj)) as results:
+        for file, compressed, outcomes in results:
+            with open(targets[file], "ab") as output:
                 output.write(compressed)
             for outcome in outcomes:
-                outcome.record(tally, source)
+                outcome.record(tally, file)
                 keys.append(outcome.key)
     # A job with no utterance stays a job.
     for target in targets.values():
@@ -151,26 +143,26 @@ def rescore(
     if work_dir is not None and not job:
         raise InputError("--work-dir goes with --plan, --job or --gather")
     lang, model = as_lang(lang), as_model(model)
-    sources = lattice_sources(decode_dir, job)
+    files = lattice_sources(decode_dir, job)
     check_out_dir(out_dir, decode_dir)
     system = decode_system(lang, decode_dir, mdl, frame_shift, utt2spk)
-    applier = CostApplier(
+    source = CostedSource.open(
         lang,
         model,
         system,
+        decode_dir,
         weights,
-        source=decode_dir,
         options=options,
         utt2spk=utt2spk,
         max_arcs=max_arcs,
+        writes=True,
     )
-    applier.expect_first_pass()
-    record = _record(applier, decode_dir)
+    record = _record(source)
     folder = OutDir(out_dir if work_dir is None else work_dir, record, count_jobs(decode_dir))
     with folder.one_job(model) if job else folder.whole(model) as draft:
-        numbered = enumerate(sources, job or 1)
-        targets = {source: draft / f"lat.{number}.gz" for number, source in numbered}
-        tally, keys = _write_jobs(applier, targets, nj)
+        numbered = enumerate(files, job or 1)
+        targets = {file: draft / f"lat.{number}.gz" for number, file in numbered}
+        tally, keys = _write_jobs(source, job, targets, nj)
         tally.finish(decode_dir, job)
         if not job and (caution := model.learned_from.caution(keys)):
             log.info("%s: %s", decode_dir, caution)

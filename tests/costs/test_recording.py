@@ -10,12 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kaldi_dur import Lattice, Rescorer, RescoringOptions, fit, read_lattices, rescore, score
-from kaldi_dur.costs import neighbours
+from kaldi_dur.costs import context
+from kaldi_dur.costs.context import FirstPass
 from kaldi_dur.costs.cost import FEATURE_WEIGHTS
-from kaldi_dur.costs.neighbours import Neighbours
-from kaldi_dur.costs.utterance import Utterance
+from kaldi_dur.costs.grouping import Contexts, Grouping, LiveContexts, is_n_best_list
 from tests.brute_force import all_paths, describe, random_lattice
-from tests.toy import WORDS, Toy, lattice_text, write_jobs, write_lines
+from tests.costs.talks import write_talks
+from tests.toy import WORDS, Toy, lattice_text
 
 ROWS = st.lists(st.lists(st.integers(1, 9), max_size=4), max_size=12)
 
@@ -29,37 +30,60 @@ def joined(rows):
     return [word for row in rows for word in (*row, 0)]
 
 
-@given(ROWS, st.integers(1, 20), st.booleans())
-def test_neighbours_are_the_nearest_words_of_the_same_speaker(rows, window, is_live):
-    keys = [f"{'ab'[n >= 5]}-{n}" for n in range(len(rows))]
-    utterances = [Utterance(keys[n], linear(row, n + 1)) for n, row in enumerate(rows)]
+def best(key, words, frames):
+    return FirstPass(10, 0).best_words(key, linear(words, frames))
+
+
+def around(listed, speakers=None, recordings=None):
+    """The other words that each of (key, words, frames) is given."""
+    archive = [best(*each) for each in listed]
+    is_n_best = is_n_best_list(archive, recordings or {})
+    contexts = Contexts(archive, Grouping(speakers or {}, recordings or {}, is_n_best))
+    return [[word for word in contexts[key].labels.tolist() if word] for key, _, _ in listed]
+
+
+@given(ROWS, st.integers(1, 20), st.booleans(), st.randoms())
+def test_a_context_is_the_nearest_words_of_the_same_speaker(rows, window, is_live, random):
+    keys = [f"{'ab'[n >= 5]}-{n:02}" for n in range(len(rows))]
+    archive = [best(keys[n], row, n + 1) for n, row in enumerate(rows)]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(neighbours, "_WINDOW_BYTES", 4 * window)
-        memory = Neighbours(10, 0)
-        placed = (
-            map(memory.after_earlier, utterances) if is_live else memory.among_others(utterances)
-        )
-        found = [(each.key, each.neighbours.tolist()) for each in placed]
-    expected = []
-    for n, key in enumerate(keys):
+        patch.setattr(context, "WINDOW_WORDS", window)
+        if is_live:
+            contexts = list(map(LiveContexts(Grouping({}, {})).next, archive))
+        else:
+            whole = Contexts(random.sample(archive, len(archive)), Grouping({}, {}))
+            contexts = [whole[key] for key in keys]
+    for n, found in enumerate(contexts):
         first, stop = (0, 5) if n < 5 else (5, len(rows))
         later = [] if is_live else joined(rows[n + 1 : stop])[:window]
-        expected.append((key, joined(rows[first:n])[-window:] + later))
-    assert found == expected
+        assert found.labels.tolist() == joined(rows[first:n])[-window:] + later
 
 
 def test_a_chapter_in_the_ids_stands_for_the_recording_unless_it_has_one_utterance():
     keys = ["s-1-1", "s-1-2", "s-2-1", "s-3-1", "s-3-2"]
-    utterances = [Utterance(key, linear([n], n)) for n, key in enumerate(keys, 1)]
-    found = [each.neighbours.tolist()[::2] for each in Neighbours(10, 0).among_others(utterances)]
-    assert found == [[2], [1], [1, 2, 4, 5], [5], [4]]
+    listed = [(key, [n], n) for n, key in enumerate(keys, 1)]
+    assert around(listed) == [[2], [1], [1, 2, 4, 5], [5], [4]]
 
 
-def test_an_n_best_list_or_a_noisy_copy_is_not_its_own_neighbour():
-    listed = [("sa-1", [1], 7), ("sa-2", [2], 7), ("sb", [3], 8), ("sb-babble", [4], 8)]
-    utterances = [Utterance(key, linear(words, frames), "s") for key, words, frames in listed]
-    found = [each.neighbours.tolist() for each in Neighbours(10, 0).among_others(utterances)]
-    assert found == [[3, 0], [3, 0], [1, 0], [1, 0]]
+def test_an_n_best_list_or_a_noisy_copy_is_not_its_own_context():
+    n_best = [("s-a-1", [1], 7), ("s-a-2", [2], 7), ("s-b-1", [3], 8), ("s-b-2", [4], 8)]
+    assert around(n_best) == [[3], [3], [1], [1]]
+    assert around([("s-a", [1], 7), ("s-a-babble", [2], 7), ("s-b", [3], 8)]) == [[3], [3], [1]]
+
+
+def test_segments_of_equal_length_are_no_n_best_list():
+    numbered = [(f"talk-{n}", [n], 7) for n in (1, 2, 3)]
+    recordings = {key: "talk" for key, _, _ in numbered}
+    padded = [(f"talk-{n:05}", [n], 7) for n in (1, 2, 3)]
+    assert around(numbered, None, recordings) == around(padded) == [[2, 3], [1, 3], [1, 2]]
+
+
+def test_tables_are_believed_and_a_speaker_is_not_a_recording():
+    listed = [("a-1", [1], 1), ("a-2", [2], 2), ("a-3", [3], 3), ("b", [4], 4), ("c", [5], 5)]
+    assert around(listed) == [[2, 3], [1, 3], [1, 2], [], []]
+    assert around(listed, {key: key for key, _, _ in listed}) == [[]] * 5
+    tables = {"b": "x", "c": "x"}, {"a-1": "x", "a-2": "x", "a-3": "y"}
+    assert around(listed, *tables) == [[2], [1], [], [5], [4]]
 
 
 @pytest.fixture(scope="module")
@@ -96,26 +120,6 @@ def test_a_service_favours_what_the_same_recording_had_before(toy, with_cache):
         best = min(before, key=lambda path: path[3] + path[2] / 10)[0]
         words.update(best)
         pairs.update(pairwise(best))
-
-
-def write_talks(toy, part, seed):
-    """Each talk keeps to three words. Each word has a rival from outside them, with its frames."""
-    rng, lattices, lines, segments = np.random.default_rng(seed), [], [], []
-    for number in range(160):
-        if number % 10 == 0:
-            topic, others = np.split(rng.permutation(WORDS), [3])
-        words, arcs, key = rng.choice(topic, 5).tolist(), [], f"{part}{number:03}"
-        for place, word in enumerate(words):
-            tids = toy.tids(toy.say(word, rng))
-            arcs.append((place, place + 1, toy.word_ids[word], 2, 100, tids))
-            rival = toy.word_ids[str(rng.choice(others))]
-            arcs.append((place, place + 1, rival, 2, round(rng.normal(106, 8), 2), tids))
-        lattices.append(lattice_text(key, arcs, [(5, 0, 0, [])]))
-        lines.append(f"{key} {' '.join(words)}")
-        segments.append(f"{key} talk{number // 10} {number} {number + 1}")
-    write_jobs(toy.decode(part), "lat", lattices)
-    write_lines(toy.text(part), lines)
-    write_lines(toy.text(part).parent / "segments", segments)
 
 
 def test_fit_credits_the_gain_to_words_and_any_number_of_processes_gives_it(cli, tmp_path):

@@ -1,48 +1,41 @@
-"""A cost that is defined in one file, this one, is used everywhere."""
+"""A cost that another package brings is used everywhere."""
 
-from collections import Counter
+import os
+import pickle
+import shutil
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from kaldi_dur import KaldiDurError, Rescorer, Weights, default_weights, load_model, read_lattices
+from kaldi_dur import (
+    Cost,
+    KaldiDurError,
+    Rescorer,
+    TrainingOptions,
+    Weights,
+    default_weights,
+    fit,
+    load_model,
+    read_lattices,
+)
 from kaldi_dur.costs import registry
-from kaldi_dur.costs.cost import Cost
-from kaldi_dur.lattice.automata import OnDemandAutomaton
 from tests.brute_force import all_paths, describe
+from tests.costs import stammers
 from tests.toy import WORDS, Toy, lattice_text, write_jobs, write_lines
 
 
-class Repeats(OnDemandAutomaton):
-    def __init__(self, cost):
-        self.cost = cost
-
-    def step(self, previous, word):
-        return word, self.cost * (word == previous)
-
-
-class Stammer(Cost):
-    """Charges a word that repeats the one before it, by how rarely the transcripts do that."""
-
-    name = "stammer_scale"
-    help = "times the cost of saying a word twice"
-    title = "stammers"
-    prior = 1.0
-
-    @classmethod
-    def learn(cls, speech):
-        pairs = Counter(a == b for row in speech.transcripts for a, b in zip(row, row[1:]))  # noqa: B905
-        return {"cost": float(np.log((pairs[False] + 1) / (pairs[True] + 1)))}
-
-    def automaton(self, utterance):
-        return Repeats(self.state["cost"])
+@pytest.fixture
+def install(monkeypatch):
+    monkeypatch.setattr(registry, "_COSTS", dict(registry.registered_costs()))
+    return registry.register
 
 
 @pytest.fixture
-def with_stammers(monkeypatch):
-    monkeypatch.setattr(registry, "_COSTS", dict(registry.registered_costs()))
-    registry.register(Stammer)
+def with_stammers(install):
+    install(stammers.Stammer)
 
 
 def write_stammering_set(toy, part, seed):
@@ -101,9 +94,86 @@ def test_a_cost_in_one_file_is_weighed_listed_kept_and_applied(with_stammers, cl
     assert np.mean(right) > 0.85
 
 
-def test_a_model_with_a_cost_that_is_not_registered_asks_for_an_upgrade(toy, trained):
-    with pytest.raises(KaldiDurError, match="unknown cost stammer_scale; upgrade"):
-        Rescorer(toy.lang, replace(trained(), costs={"stammer_scale": {}}), toy.mdl)
+def test_a_plugins_weight_is_like_any_other(with_stammers):
+    weights = Weights(stammer_scale=2, dur_scale=0.5)
+    assert pickle.loads(pickle.dumps(weights)) == weights != Weights(dur_scale=0.5)
+    assert replace(weights, lmwt=7).active == {"dur_scale": 0.5, "stammer_scale": 2}
+    assert replace(Weights(), stammer_scale=3).stammer_scale == 3
+    assert Weights().stammer_scale == 0
+    with pytest.raises(TypeError, match="stutter_scale"):
+        Weights(stutter_scale=1)
+
+
+def test_a_package_with_an_entry_point_is_found_and_its_absence_is_named(
+    cli, toy, trained, tmp_path
+):
+    site, file = tmp_path / "site", tmp_path / "final.dur"
+    write_lines(site / "stammers-1.dist-info/METADATA", ["Name: stammers", "Version: 1"])
+    entries = ["[kaldi_dur.costs]", "stammer = stammers:Stammer", "broken = nonesuch:Cost"]
+    write_lines(site / "stammers-1.dist-info/entry_points.txt", entries)
+    shutil.copy(stammers.__file__, site)
+    weights = {"lmwt": 10.0, "stammer_scale": 1.0}
+    replace(trained(), costs={"stammer_scale": {"cost": 2.0}}, weights=weights).save(file)
+    arguments = [
+        "rescore",
+        "--stammer-scale=3",
+        toy.lang,
+        file,
+        toy.decode("test"),
+        tmp_path / "out",
+    ]
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    command = [sys.executable, "-m", "kaldi_dur", *arguments]
+    result = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    assert "the cost broken, from nonesuch:Cost, cannot be used" in result.stderr
+    assert "--stammer-scale=3\n" in (tmp_path / "out/weights.conf").read_text()
+    assert "needs the cost stammer_scale, which is not installed" in cli.refuses("info", file)
+
+
+def test_loading_imports_nothing_that_a_model_names(toy, trained, tmp_path, monkeypatch):
+    write_lines(tmp_path / "trap_scale.py", ["raise SystemExit"])
+    monkeypatch.syspath_prepend(tmp_path)
+    replace(trained(), costs={"trap_scale": {}}).save(tmp_path / "final.dur")
+    with pytest.raises(KaldiDurError, match="needs the cost trap_scale"):
+        Rescorer(toy.lang, tmp_path / "final.dur", toy.mdl)
+
+
+def test_fit_keeps_a_cost_of_words_that_helps_and_names_each_that_it_leaves_out(
+    install, tmp_path, caplog
+):
+    class Stateless(Cost):
+        name, help, kind, prior = "stateless_scale", "for each repeat", "words", 3.0
+
+        def automaton(self, utterance, context):
+            return stammers.Repeats(1.0)
+
+    class Idle(Stateless):
+        name = "idle_scale"
+
+        def automaton(self, utterance, context):
+            return stammers.Repeats(0.0)
+
+    class Needy(Stateless):
+        name, needs = "needy_scale", ("domain_text",)
+
+    for cost in (Stateless, Idle, Needy):
+        install(cost)
+    toy = Toy(tmp_path).write_system()
+    write_stammering_set(toy, "dev", 0)
+    model = fit(toy.lang, toy.decode("dev"), toy.text("dev"), options=TrainingOptions(type="tree"))
+    model.save(tmp_path / "final.dur")
+    assert default_weights(tmp_path / "final.dur").stateless_scale > 1
+    assert not {"idle_scale", "needy_scale"} & {*model.weights, *model.costs}
+    assert "(--idle-scale) did no better than chance" in caplog.text
+    assert "needy_scale is left out: it needs domain_text" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"name": "nj"}, {"name": "dur_scale"}, {"kind": "word"}, {"needs": ("pitch",)}]
+)
+def test_a_cost_that_is_declared_wrongly_is_refused(install, wrong):
+    with pytest.raises(ValueError):
+        install(type("Wrong", (stammers.Stammer,), wrong))
 
 
 def test_no_two_costs_or_features_share_a_name():

@@ -3,8 +3,9 @@ from dataclasses import replace
 import pytest
 
 from kaldi_dur.corpus.references import References
-from kaldi_dur.costs.utterance import Utterance
-from kaldi_dur.kaldi.exp.folders import decode_system, read_decode_dir
+from kaldi_dur.costs.folder_contexts import read_in_context
+from kaldi_dur.costs.utterance import Intake
+from kaldi_dur.kaldi.exp.folders import decode_system
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.pipeline.confidence import learn_confidence
 
@@ -14,7 +15,7 @@ WEIGHTS = {"lmwt": 4.0, "dur_scale": 0.02}
 def confident(toy, model, part="train", utterances=None, word_filter=None):
     """`model` as `fit` would leave it. Its weights are weak, so that errors are left to find."""
     lang, model = Lang(toy.lang), replace(model, weights=WEIGHTS)
-    held_out = [(model, Utterance(*entry[1:])) for entry in read_decode_dir(toy.decode(part), lang)]
+    held_out = [(model, entry) for entry in read_in_context(toy.decode(part), lang, Intake(), None)]
     references = References(toy.text(part), lang, word_filter)
     system = decode_system(lang, toy.decode(part))
     return replace(model, confidence=learn_confidence(held_out[:utterances], references, system))

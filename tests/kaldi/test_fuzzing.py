@@ -19,11 +19,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from kaldi_dur import default_weights
 from kaldi_dur.cli.main import main
 from kaldi_dur.corpus.aligned import read_corpus
 from kaldi_dur.corpus.paths import Path as BestPath
 from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.applied import CostApplier
+from kaldi_dur.costs.context import NO_CONTEXT, FirstPass
+from kaldi_dur.costs.once import Verdict
+from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.ctm.timing import timed_words
 from kaldi_dur.errors import InputError, KaldiDurError
@@ -41,7 +45,6 @@ from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from kaldi_dur.lattice.search import best_path
 from kaldi_dur.models.model import load_model
-from kaldi_dur.rescoring.archives import rescored_or_copied
 from tests.corpus.foreign import binary_model, ctm_lines, textgrid
 from tests.kaldi.reading import read_phone_sequences
 from tests.toy import Toy, write_lines
@@ -140,9 +143,13 @@ def toy(tmp_path_factory):
 
 def use(toy, model, lattices):
     """What passes the reader must also survive the code that trusts it."""
-    applier = CostApplier(toy.folder, model, toy.system)
-    for utterance in applier.receive_job(lattices, True):
-        rescored, _ = rescored_or_copied(applier, utterance)
+    verdict = Verdict(holds_costs=None)
+    applier = CostApplier.build(
+        toy.folder, model, toy.system, default_weights(model), verdict=verdict
+    )
+    for key, lattice in lattices:
+        FirstPass.of(model).best_words(key, lattice)
+        rescored = applier(Utterance(key, lattice), NO_CONTEXT).result
         assert np.isfinite(rescored.graph_cost).all()
         rescored.serialise()
         arcs = best_path(rescored, rescored.costs(10))

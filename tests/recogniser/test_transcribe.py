@@ -237,7 +237,7 @@ def test_a_data_folder(tiny_model, call, tmp_path):
     assert (late.key, late.file, late.text, left.text) == ("late", "tape", "suk", "kami")
     assert late.words()[0].start == pytest.approx(1.5, abs=0.06)
     assert (out / "text").read_text() == (data / "text").read_text()
-    causes = ["over: it goes past the end", "back: 2 to 1.0 is not a span", "the pipe failed"]
+    causes = ["back: 2 to 1.0 is not a span", "over: it goes past the end", "the pipe failed"]
     assert all(cause in str(error) for cause, error in zip(causes, errors, strict=True))
 
 

@@ -46,9 +46,13 @@ def test_what_counts_as_a_break(new, reasons):
     assert broken_calls("a b= * c=", new) == reasons
 
 
+@pytest.fixture(scope="module")
+def today():
+    return library()
+
+
 @pytest.mark.parametrize(("name", "old"), promised("library"))
-def test_a_public_name(name, old):
-    today = library()
+def test_a_public_name(today, name, old):
     assert name in today
     if old is not None:
         assert broken_calls(old, today[name]) == []

@@ -8,6 +8,7 @@ import pytest
 
 from kaldi_dur import Lattice, Weights, load_model
 from kaldi_dur.costs.applied import CostApplier
+from kaldi_dur.costs.context import NO_CONTEXT
 from kaldi_dur.costs.registry import cost_names
 from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.kaldi.exp.folders import load_system
@@ -39,12 +40,12 @@ def test_the_added_cost_is_the_weighted_sum_of_every_cost(toy, sample):
     rng, names, lang = np.random.default_rng(0), cost_names(model), Lang(toy.lang)
     weights = dict(zip(names, rng.uniform(-1, 1, len(names)), strict=True))
     system = load_system(lang, toy.mdl)
-    applier = CostApplier(lang, model, system, Weights(**weights), also=ContextSpec(4, 3))
+    applier = CostApplier.build(lang, model, system, Weights(**weights), also=ContextSpec(4, 3))
     for _ in range(5):
         utterance = Utterance("u", Lattice.from_bytes(random_lattice(toy, rng, "").encode()))
-        costed = applier(utterance)
+        costed = applier(utterance, NO_CONTEXT)
         expansion = costed.expansion
-        columns = applier.costs.columns(utterance, expansion)
+        columns = applier.weighted.costs.columns(utterance, NO_CONTEXT, expansion)
         added = sum(weights[name] * cost for name, cost in columns.items())
         first_pass = expansion.lattice.graph_cost[expansion.origin]
         assert costed.lattice.graph_cost == pytest.approx(first_pass + added, abs=1e-4)

@@ -12,11 +12,11 @@ from pathlib import Path
 from kaldi_dur.corpus import paths
 from kaldi_dur.corpus.aligned import read_corpus
 from kaldi_dur.corpus.references import References
-from kaldi_dur.costs.applied import CostApplier
 from kaldi_dur.costs.arcs import ArcCosts
 from kaldi_dur.costs.registry import cost_names
+from kaldi_dur.costs.source import CostedSource
 from kaldi_dur.costs.weights import Weights
-from kaldi_dur.evaluation.model_costs import scored_candidates
+from kaldi_dur.evaluation.model_costs import read_for_weighing, scored_candidates
 from kaldi_dur.evaluation.significance import compare
 from kaldi_dur.evaluation.wer import WordErrors
 from kaldi_dur.kaldi.data.datadir import read_transcripts, read_utt2spk
@@ -34,14 +34,16 @@ class ScoredSets:
         self.lang, self.model = Lang(data / "lang"), load_model(model_file)
         self.system = decode_system(self.lang, exp / "decode_dev")
         references = References(data / "dev/text", self.lang)
-        applier = CostApplier(self.lang, self.model, self.system)
+        source = CostedSource.open(self.lang, self.model, self.system, exp / "decode_dev")
         costs = ArcCosts.build(self.lang, self.model, self.system, Weights.lmwt)
-        self.dev = scored_candidates(applier, costs, exp / "decode_dev", references)
+        self.dev = scored_candidates(source, costs, exp / "decode_dev", references)
         self.test = []
-        for _, utterance in applier.read_for_weighing(exp / "decode_test", costs):
+        for _, utterance, context in read_for_weighing(source, costs, exp / "decode_test"):
             if utterance.lattice.num_arcs:
-                expansion = costs.expand(utterance)
-                self.test.append((utterance.key, expansion, costs.columns(utterance, expansion)))
+                expansion = costs.expand(utterance, context)
+                self.test.append(
+                    (utterance.key, expansion, costs.columns(utterance, context, expansion))
+                )
 
     def tune(self, costs):
         listed = ["word_penalty", *costs.split(",")]

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from kaldi_dur.costs.catalogue.counts import speech_transitions
 from kaldi_dur.costs.compiled import CompiledCost
+from kaldi_dur.costs.context import Context
 from kaldi_dur.costs.cost import BasicCost, Setting
 from kaldi_dur.costs.registry import register
 from kaldi_dur.costs.utterance import Utterance
@@ -23,7 +24,7 @@ class Durations(BasicCost):
     default_weight = 0.2
     prior = 0.3
     kind = "timing"
-    depends_on_speaker = True
+    needs = ("speaker_model",)
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -33,7 +34,7 @@ class Durations(BasicCost):
         terms = terms_of(self.model.scorer, spec)
         return terms and CompiledCost.of_terms(terms, -1.0, per_phone=-self.model.mean_cost)
 
-    def arc_costs(self, utterance: Utterance, expansion: Expansion) -> Doubles:
+    def arc_costs(self, utterance: Utterance, context: Context, expansion: Expansion) -> Doubles:
         """For a scorer that offers no compiled terms."""
         log_prob = self.model.scorer.log_prob(expansion.phones)
         return expansion.arc_phones.sum_of(-log_prob - self.model.mean_cost)

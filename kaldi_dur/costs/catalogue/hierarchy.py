@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-from kaldi_dur.costs.cost import Cost, Setting
+from kaldi_dur.costs.context import Context
+from kaldi_dur.costs.cost import PartCost, Setting
 from kaldi_dur.costs.registry import register
 from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.lattice.expansion import Expansion
@@ -12,7 +13,7 @@ from kaldi_dur.models.model import DurationModel
 from kaldi_dur.util.arrays import Doubles
 
 
-class _HierarchyCost(Cost):
+class _HierarchyCost(PartCost):
     title = "the hierarchy"
     default_weight = 0.1
     prior = 0.2
@@ -32,7 +33,7 @@ class _HierarchyCost(Cost):
     def is_in(cls, model: DurationModel) -> bool:
         return any(type(part).__name__ == "Hierarchy" for part in model.parts)
 
-    def arc_costs(self, utterance: Utterance, expansion: Expansion) -> Doubles:
+    def arc_costs(self, utterance: Utterance, context: Context, expansion: Expansion) -> Doubles:
         assert expansion.words is not None
         return expansion.arc_words.sum_of(self._hierarchy.word_costs(expansion.words)[self.place])
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kaldi_dur.costs.context import Context
 from kaldi_dur.costs.cost import Cost, Feature, Setting, TrainingSpeech
 from kaldi_dur.costs.registry import register
 from kaldi_dur.costs.tokens import LabelTokens
@@ -73,7 +74,7 @@ class _NgramCost(Cost):
         tokens = LabelTokens(self.lang, tokens_of)
         self._automaton = NgramAutomaton(ngram.trie, self.by_column(features), tokens, (START, END))
 
-    def automaton(self, utterance: Utterance) -> NgramAutomaton:
+    def automaton(self, utterance: Utterance, context: Context) -> NgramAutomaton:
         return self._automaton
 
 
@@ -96,12 +97,12 @@ class DomainNgram(_NgramCost):
     help = "times the cost under the n-gram of fit's --domain-text"
     title = "an n-gram of the domain text"
     features = _features("domain")
+    needs = ("domain_text",)
 
     @classmethod
     def learn(cls, speech: TrainingSpeech) -> State | None:
         path, respelling = speech.domain_text, Respelling(speech.lang)
-        if path is None:
-            return None
+        assert path is not None
         lines, is_final = list(read_lines(path)), not speech.held_out_transcripts
         if is_arpa(lines):
             ngram = read_arpa(path, lines, respelling.word)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from kaldi_dur.costs.compiled import CompiledCost
-from kaldi_dur.costs.cost import Cost
+from kaldi_dur.costs.cost import PartCost
 from kaldi_dur.costs.registry import register
 from kaldi_dur.lattice.contexts import ContextSpec
 from kaldi_dur.models.model import DurationModel
@@ -11,7 +11,7 @@ from kaldi_dur.models.penalties.pronunciations import Pronunciations
 
 
 @register
-class PronunciationCost(Cost):
+class PronunciationCost(PartCost):
     name = "pronunciation_scale"
     help = "times the cost of how each word is said"
     title = "pronunciations"

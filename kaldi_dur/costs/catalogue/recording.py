@@ -7,10 +7,11 @@ from collections import Counter
 import numpy as np
 
 from kaldi_dur._words import Trie
+from kaldi_dur.costs.context import NO_CONTEXT, Context
 from kaldi_dur.costs.cost import Cost, Feature, Setting, TrainingSpeech
 from kaldi_dur.costs.registry import register
 from kaldi_dur.costs.tokens import LabelTokens
-from kaldi_dur.costs.utterance import NO_NEIGHBOURS, Utterance
+from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.files.storage import State, require
 from kaldi_dur.lattice.automata import NgramAutomaton
 from kaldi_dur.models.ngram.text import Respelling
@@ -23,15 +24,15 @@ _UNSEEN_COUNT = 0.2
 
 @register
 class RecordingCache(Cost):
-    """Each feature is minus the log of a count among the neighbours over the count to expect: for a
-    word, from the transcripts; for a pair, from its two words. With no neighbours both are 0."""
+    """Each feature is minus the log of a count in the context over the count to expect: for a
+    word, from the transcripts; for a pair, from its two words. With no context both are 0."""
 
     name = "recording_scale"
     help = "times the cost of words by what the rest of the recording has"
     title = "the recording's other words"
     kind = "words"
     prior = 0.5
-    needs_neighbours = True
+    needs = ("context",)
     features = {"recording_word": Feature(0.4, "words"), "recording_pair": Feature(0.3, "words")}
 
     def __init__(self, setting: Setting) -> None:
@@ -41,8 +42,8 @@ class RecordingCache(Cost):
         numbers = {str(word): number for number, word in enumerate(words, 1)}
         self._tokens = LabelTokens(self.lang, lambda word: [numbers.get(word, 0)])
         self._shares = (np.append(0, counts) + _UNSEEN_COUNT) / (counts.sum() + 1)
-        root, _ = Trie.count_among(NO_NEIGHBOURS, NO_NEIGHBOURS)
-        self._without_neighbours = NgramAutomaton(root, self.by_column(np.zeros((2, 1))))
+        root, _ = Trie.count_among(NO_CONTEXT.labels, NO_CONTEXT.labels)
+        self._without_context = NgramAutomaton(root, self.by_column(np.zeros((2, 1))))
 
     @classmethod
     def learn(cls, speech: TrainingSpeech) -> State | None:
@@ -50,10 +51,10 @@ class RecordingCache(Cost):
         counts = Counter(respell(word) for words in speech.transcripts for word in words)
         return {"words": list(counts), "counts": np.array(list(counts.values()), np.int32)}
 
-    def automaton(self, utterance: Utterance) -> NgramAutomaton:
-        near = utterance.neighbours
+    def automaton(self, utterance: Utterance, context: Context) -> NgramAutomaton:
+        near = context.labels
         if not len(near):
-            return self._without_neighbours
+            return self._without_context
         trie, counts = Trie.count_among(utterance.lattice.word, near)
         size, suffixes = np.count_nonzero(near), trie.suffixes()
         # The nodes of single words come first, and a pair's suffix is its second word.

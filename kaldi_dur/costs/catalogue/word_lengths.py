@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from kaldi_dur.costs.compiled import CompiledCost
+from kaldi_dur.costs.context import Context
 from kaldi_dur.costs.cost import Cost, Feature, Setting, TrainingSpeech
 from kaldi_dur.costs.registry import register
 from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.files.storage import State, require
-from kaldi_dur.lattice.contexts import ContextSpec, PhoneFlag
+from kaldi_dur.lattice.contexts import ContextSpec
 from kaldi_dur.lattice.expansion import Expansion
 from kaldi_dur.models.terms import Terms, word_values
 from kaldi_dur.util.arrays import Doubles
@@ -36,6 +37,8 @@ class WordLengths(Cost):
         "tempo": Feature(0.25, "timing"),
         "tempo_squared": Feature(0.2, "timing"),
     }
+    needs = ("word_boundaries",)
+    weights_version = 2
     spec = ContextSpec(words=True)
 
     def __init__(self, setting: Setting) -> None:
@@ -50,8 +53,6 @@ class WordLengths(Cost):
     def learn(cls, speech: TrainingSpeech) -> State | None:
         """A word's tempo is the log of its phones' mean length, over that of all phones."""
         model = speech.model
-        if not model.phones.having(PhoneFlag.WORD_END).any():
-            return None
         shape = (_LONGEST_WORD_PHONES + 1, round(_LONGEST_WORD_TIME * model.mean_frames) + 1)
         phones, frames = np.indices(shape).clip(1)
         tempo = np.log(frames / (phones * model.mean_frames))
@@ -67,7 +68,7 @@ class WordLengths(Cost):
             return None
         return CompiledCost.of_terms(Terms(words=[("lengths", self._table)]))
 
-    def arc_costs(self, utterance: Utterance, expansion: Expansion) -> Doubles:
+    def arc_costs(self, utterance: Utterance, context: Context, expansion: Expansion) -> Doubles:
         assert expansion.words is not None
         by_word = (word_values(("lengths", table), expansion.words) for table in self._table)
         return np.array([expansion.arc_words.sum_of(costs) for costs in by_word])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count, takewhile
@@ -23,7 +23,14 @@ from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lang.vosk import VoskModel
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.kaldi.lattices.sample import LatticeSample, sample_lattices
-from kaldi_dur.kaldi.lattices.sources import Source, lattice_sources, read_source, source_folders
+from kaldi_dur.kaldi.lattices.sources import (
+    Source,
+    every_job,
+    lattice_sources,
+    read_source,
+    source_folders,
+)
+from kaldi_dur.kaldi.lattices.store import lattice_store
 from kaldi_dur.util.arrays import Ints, PathLike, Seconds
 
 DEFAULT_FRAME_SHIFT: Seconds = 0.01
@@ -66,6 +73,26 @@ def read_decode_dir(
         yield item
     if empty and not job:
         raise InputError(f"{folder}: no lattices")
+
+
+def read_sorted(
+    folder: PathLike, lang: Lang, keys: Container[str], jobs: Iterable[int] | None = None
+) -> Iterator[tuple[Source, str, Lattice]]:
+    """The utterances `keys` in the order of their ids, whatever `jobs` they are spread over.
+
+    Sums of floats depend on their order, so whatever learns from lattices reads them this way.
+    The folder must have been checked by `read_decode_dir`.
+    """
+    files = every_job(folder)
+    with lattice_store() as store:
+        places = {
+            key: (file, store.put(lattice))
+            for file in (files if jobs is None else [files[job - 1] for job in jobs])
+            for key, lattice in read_source(file, lang)
+            if key in keys
+        }
+        for key, (file, place) in sorted(places.items()):
+            yield file, key, store.get(place)
 
 
 def read_alignment_dir(

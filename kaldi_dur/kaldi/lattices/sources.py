@@ -43,6 +43,13 @@ def lattice_sources(decode_dir: PathLike, job: int | None = None) -> list[Source
     return [f"ark:{name}" if is_stream(name) else Path(name)]
 
 
+def every_job(decode_dir: PathLike) -> list[Source]:
+    """As `lattice_sources`, for a second look: it says nothing of stale jobs, and checks none."""
+    if not os.path.isdir(decode_dir):
+        return lattice_sources(decode_dir)
+    return [Path(decode_dir, f"lat.{job}.gz") for job in range(1, count_jobs(decode_dir) + 1)]
+
+
 def count_jobs(decode_dir: PathLike) -> int:
     return job_count(decode_dir, "lat") if os.path.isdir(decode_dir) else 1
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_dur.costs.applied import CostApplier
+from kaldi_dur.costs.context import Context
 from kaldi_dur.costs.options import RescoringOptions
+from kaldi_dur.costs.source import CostedSource
 from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.errors import MismatchError
@@ -81,24 +82,24 @@ def find_keywords(
     if not isinstance(keywords, Mapping):
         keywords = read_keywords(keywords, lang)
     system = decode_system(lang, decode_dir, mdl, frame_shift, utt2spk)
-    applier = CostApplier(
+    source = CostedSource.open(
         lang,
         model,
         system,
+        decode_dir,
         weights,
-        source=decode_dir,
         options=options,
         utt2spk=utt2spk,
         max_arcs=max_arcs,
     )
-    shift, lmwt = system.frame_shift, applier.weights.lmwt
+    shift, lmwt = system.frame_shift, source.applier.weights.lmwt
     aligner, matcher = WordAligner(lang), phrase_matcher(lang, keywords, shift)
     every_phone = np.where(np.arange(len(model.phones)), PhoneFlag.SCORED, 0).astype(np.int32)
-    timer = replace(applier.costs.expander, flags=every_phone, spec=TIMING_SPEC)
+    timer = replace(source.applier.weighted.costs.expander, flags=every_phone, spec=TIMING_SPEC)
 
     lengths: dict[str, Seconds] = {}
 
-    def searched(utterance: Utterance) -> tuple[dict[Span, float], str | None]:
+    def searched(utterance: Utterance, context: Context) -> tuple[dict[Span, float], str | None]:
         lattice = utterance.lattice
         frames = int(lattice.tids.lengths[best_path(lattice, lattice.costs(lmwt))].sum())
         lengths[utterance.key] = frames * shift
@@ -108,13 +109,13 @@ def find_keywords(
         # A lattice with no frames goes on, for the expander to say what is wrong with it.
         if frames and not matcher.could_match(vocabulary):
             return {}, None
-        lattice, notice = applier.lattice_to_read(utterance)
-        timing = timer(lattice)
+        costed = source.costed(utterance, context)
+        timing = timer(costed.result)
         found = find_occurrences(timing, lmwt, frames, aligner, matcher)
-        return merge_occurrences(found), timer.pruning_notice(timing) or notice
+        return merge_occurrences(found), timer.pruning_notice(timing) or costed.pruning_notice
 
     hits: dict[str, list[Hit]] = {name: [] for name in keywords}
-    for utterance, found in applier.walk(decode_dir, None, "not searched", searched):
+    for utterance, found in source.walk(None, "not searched", searched):
         key = utterance.key
         for span, mass in sorted((found or {}).items()):
             posterior = 1.0 if mass > _CERTAIN else mass

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import logging
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +14,7 @@ from kaldi_dur.errors import InputError
 from kaldi_dur.files.guard import guarded
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.models.model import DurationModel
-from kaldi_dur.pipeline.audio.lattices import decode_folder, raise_error, read_transcripts_of
+from kaldi_dur.pipeline.audio.lattices import decode_into, raise_error, read_transcripts_of
 from kaldi_dur.pipeline.fit.running import fit
 from kaldi_dur.recogniser.decoding import Decoding
 from kaldi_dur.recogniser.export_mark import find_export
@@ -51,7 +52,10 @@ def transcribed_decode(
             len(passages),
             " ".join(lacking[:5]) + " ..." * (len(lacking) > 5),
         )
-    with decode_folder(decoding, usable, transcripts, out_dir) as (folder, _):
+    with tempfile.TemporaryDirectory(prefix="kaldi-dur-lattices.") as temporary:
+        folder = Path(temporary if out_dir is None else out_dir)
+        for _ in decode_into(folder, decoding, usable, transcripts):
+            pass
         if not (folder / "text").exists():
             raise InputError(f"{audio}: the transcripts do not belong to the audio")
         yield folder

@@ -1,27 +1,27 @@
-"""From audio to words in time."""
+"""From audio to words in time, one recording after another."""
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
+from itertools import chain
+from pathlib import Path
 
-from kaldi_dur.costs.options import RescoringOptions
-from kaldi_dur.costs.word_costs import WordCosts
 from kaldi_dur.ctm.timing import Word
-from kaldi_dur.ctm.units import TimedUtterance, timed_utterances
+from kaldi_dur.ctm.units import TimedUtterance
 from kaldi_dur.errors import InputError
-from kaldi_dur.files.guard import guarded, is_stream
+from kaldi_dur.files.guard import guarded
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.models.model import DurationModel, as_model
-from kaldi_dur.pipeline.audio.lattices import decode_folder, raise_error, read_transcripts_of
+from kaldi_dur.pipeline.audio.choosing import WordChooser
+from kaldi_dur.pipeline.audio.lattices import decode_into, raise_error, read_transcripts_of
 from kaldi_dur.recogniser.decoding import Decoding
-from kaldi_dur.recogniser.export_mark import find_export
-from kaldi_dur.recogniser.listing import list_passages
-from kaldi_dur.recogniser.settings import Beams, VoskRecogniser
+from kaldi_dur.recogniser.listing import Passage, list_passages
+from kaldi_dur.recogniser.segments import CutPassage
+from kaldi_dur.recogniser.settings import Beams
 from kaldi_dur.util.arrays import PathLike, Seconds
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,44 @@ def _later(words: Iterable[Word], offset: Seconds) -> list[Word]:
     return [replace(word, start=word.start + offset) for word in words]
 
 
+def transcripts_in_order(
+    decoding: Decoding,
+    chooser: WordChooser,
+    passages: Sequence[Passage],
+    lattices: PathLike | None = None,
+    journal_dir: Path | None = None,
+) -> Generator[list[Transcript], None, None]:
+    """For each passage in turn, as soon as it is finished: its transcript, one for each of its
+    channels, or none if it cannot be read.
+
+    A stopped run's work is kept in the folder `lattices`, or else in `journal_dir`.
+    """
+    if lattices is None:
+        stream = decoding.stream(passages, journal_dir=journal_dir)
+    else:
+        written = read_transcripts_of(passages, decoding.on_error)
+        stream = decode_into(lattices, decoding, passages, written)
+    due, finished = deque(passage.key for passage in passages), dict[str, list[Transcript]]()
+    with closing(stream):
+        for decoded in stream:
+            timed = chooser(decoded)
+            for key, cuts in decoded.outcomes.items():
+                finished[key] = [_transcript(cut, timed) for cut in cuts]
+            while due and due[0] in finished:
+                yield finished.pop(due.popleft())
+    chooser.finish()
+
+
+def _transcript(cut: CutPassage, timed: Mapping[str, TimedUtterance]) -> Transcript:
+    return Transcript(
+        key=cut.passage.key,
+        speaker=cut.passage.speaker,
+        file=cut.passage.file,
+        channel=cut.passage.channel_name,
+        segments=[(each.start, timed[each.key]) for each in cut.segments if each.key in timed],
+    )
+
+
 @guarded()
 def transcribe(
     lang: Lang | PathLike,
@@ -67,6 +105,7 @@ def transcribe(
     mbr: bool = True,
     nj: int = 1,
     on_error: Callable[[InputError], None] | None = None,
+    on_transcript: Callable[[Transcript], None] | None = None,
 ) -> list[Transcript]:
     """Decode audio with Kaldi's programs, and choose its words with a model's learned costs.
 
@@ -75,31 +114,19 @@ def transcribe(
         model: From `fit`, or None for the recogniser's own words.
         audio: One or several audio files, folders of them, or Kaldi data folders.
         lattices: A folder to keep the first pass in, as a decode folder that the other functions
-            read. What it holds already of the same audio, model and settings is used again.
+            read. What it holds already of the same audio, model and settings is used again,
+            and so is the work of a run that was stopped.
         separate_channels: Whether to transcribe each channel by itself, and not their mean.
         beams: How widely to search.
         word_costs: A graph cost for each of some words or phrases, as in `RescoringOptions`.
         mbr: Whether to choose the words of minimum Bayes risk, as Vosk does, or the best path.
-        nj: How many processes to decode with.
+        nj: How many processes to decode with. The result does not depend on it.
         on_error: Called with the error of each file that cannot be read, after which the rest go
-            on. By default the error is raised, before any decoding.
+            on. By default the error is raised.
+        on_transcript: Called with each transcript, in order, as soon as it is finished.
     """
     lang = as_lang(lang)
-    recogniser = VoskRecogniser.of(lang)
-    model = None if model is None else as_model(model)
-    if model is not None:
-        model.check(lang, recogniser.frame_shift, lang.path)
-        if find_export(lang):
-            log.warning(
-                "%s is an export, so %s adds nothing to its words; "
-                "give the model that it was made from for the full gain",
-                recogniser.model.root,
-                model.source,
-            )
-            model = None
-    # A fault in them must not wait for the decode; but a pipe can be read only once.
-    if isinstance(word_costs, Mapping) or (word_costs and not is_stream(word_costs)):
-        WordCosts(lang, word_costs)
+    chooser = WordChooser(lang, None if model is None else as_model(model), word_costs, mbr)
     decoding = Decoding(
         lang=lang,
         beams=beams or Beams(),
@@ -107,27 +134,10 @@ def transcribe(
         nj=nj,
         on_error=on_error or raise_error,
     )
-    passages = list_passages(audio)
-    transcripts = {} if lattices is None else read_transcripts_of(passages, decoding.on_error)
-    with decode_folder(decoding, passages, transcripts, lattices) as (folder, cuts):
-        lmwt = None if model is not None and model.weights else recogniser.vosk_lmwt
-        found = timed_utterances(
-            lang,
-            model,
-            folder,
-            lmwt=lmwt,
-            mbr=mbr,
-            utt2spk=folder / "utt2spk",
-            options=RescoringOptions(word_costs=word_costs),
-        )
-        timed = {utterance.key: utterance for utterance in found}
-    return [
-        Transcript(
-            key=cut.passage.key,
-            speaker=cut.passage.speaker,
-            file=cut.passage.file,
-            channel=cut.passage.channel_name,
-            segments=[(s.start, timed[s.key]) for s in cut.segments if s.key in timed],
-        )
-        for cut in cuts
-    ]
+    transcripts = []
+    with closing(transcripts_in_order(decoding, chooser, list_passages(audio), lattices)) as stream:
+        for transcript in chain.from_iterable(stream):
+            transcripts.append(transcript)
+            if on_transcript:
+                on_transcript(transcript)
+    return transcripts

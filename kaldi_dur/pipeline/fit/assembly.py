@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
-from kaldi_dur.costs.cost import FEATURE_WEIGHTS
-from kaldi_dur.costs.registry import cost_names, registered_costs
+from kaldi_dur.costs.registry import built_in_costs, registered_costs
 from kaldi_dur.evaluation.grid import warn_if_unusual
+from kaldi_dur.kaldi.io.options import option_name
 from kaldi_dur.models.learned_from import LearnedFrom
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.pipeline.confidence import learn_confidence
 from kaldi_dur.pipeline.first_pass import with_first_pass
-from kaldi_dur.pipeline.fit.features import summed_penalties
 from kaldi_dur.pipeline.fit.forecasting import weigh
 from kaldi_dur.pipeline.fit.graph_costs import saved_graph_costs
 from kaldi_dur.pipeline.fit.inputs import Inputs
 from kaldi_dur.pipeline.fit.steps import (
-    all_penalties,
     held_out_shards,
     transcribed_utterances,
     utterances_of,
@@ -25,26 +24,33 @@ from kaldi_dur.pipeline.fit.steps import (
 from kaldi_dur.pipeline.fit.weighing import HeldOut, rounded
 from kaldi_dur.pipeline.fit.workspace import Workspace
 
+log = logging.getLogger(__name__)
+
 
 def weighted_model(
     work: Workspace, fold: int | None, weights: Mapping[str, float]
 ) -> DurationModel:
     """The model of `fold` with its own weights. `weights` has one for each column of a shard."""
-    model = work.model(fold)
-    own, states = rounded(weights, cost_names(model)), {}
-    for name in cost_names(model):
-        features, state = registered_costs()[name].features, model.costs.get(name)
-        if name not in weights and any(weights[feature] for feature in features):
-            own[name] = 1.0
-            state = (state or {}) | {FEATURE_WEIGHTS: {each: weights[each] for each in features}}
-        if state is not None and name in own:
-            states[name] = state
-    parts, penalties = list(model.parts), all_penalties(work, fold)
-    if any(weights[name] for name in penalties):
-        parts.append(summed_penalties(penalties, weights))
-        own["learned_scale"] = 1.0
-    source = DurationModel.source
-    return replace(model, parts=tuple(parts), costs=states, weights=own, source=source)
+    model = work.with_penalties(fold)
+    model = replace(model, weights={"lmwt": rounded(weights)["lmwt"]}, source=DurationModel.source)
+    for cost in registered_costs().values():
+        if cost.is_in(model) or cost.name in model.costs:
+            model = cost.weighed(model, weights)
+    return model
+
+
+def _name_costs_left_out(learned: DurationModel, model: DurationModel) -> None:
+    """A cost of words keeps its weight only if its gain is more than chance."""
+    for name in sorted(learned.costs.keys() - model.weights.keys()):
+        # The user asked for some of them, by installing a plugin or by giving text.
+        cost = registered_costs()[name]
+        was_asked_for = name not in built_in_costs() or "domain_text" in cost.needs
+        log.log(
+            logging.WARNING if was_asked_for else logging.INFO,
+            "%s (%s) did no better than chance on held-out speech, and is left out",
+            cost.title or name,
+            option_name(name),
+        )
 
 
 def held_out_lattices(inputs: Inputs, work: Workspace) -> HeldOut:
@@ -56,12 +62,16 @@ def assemble(inputs: Inputs, work: Workspace) -> DurationModel:
     weights, fold_weights, forecast = weigh(held_out_lattices(inputs, work), work.folds)
     model = weighted_model(work, None, weights)
     warn_if_unusual(model.weights["lmwt"], "the model's")
+    if forecast.strength:
+        _name_costs_left_out(work.model(None), model)
     # A model that changes nothing must have confidences for the first pass's words.
     fold_weights = fold_weights if forecast.strength else [weights] * len(fold_weights)
     models = [weighted_model(work, fold, each) for fold, each in enumerate(fold_weights)]
-    fold_of, utterances = work.folds.fold, utterances_of(inputs, work, inputs.decodes[0])
-    unseen = ((models[fold_of[each.key]], each) for _, each in utterances if each.key in fold_of)
-    model = with_first_pass(model, inputs.lang, inputs.system, inputs.decode_dir, inputs.speakers)
+    fold_of, main = work.folds.fold, inputs.decodes[0]
+    utterances = utterances_of(inputs, work, main, fold_of)
+    unseen = ((models[fold_of[each.utterance.key]], each) for each in utterances)
+    keys = {best.key for job in inputs.jobs_of(main) for best in work.best_words(job)}
+    model = with_first_pass(model, inputs.lang, inputs.system, main.lattices, keys, inputs.speakers)
     return replace(
         model,
         baseline={name: float(value) for name, value in work.first_pass._asdict().items()},

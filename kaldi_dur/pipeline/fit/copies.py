@@ -11,10 +11,8 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
-from kaldi_dur.corpus.aligned import original_utterance
+from kaldi_dur.corpus.ids import original_id
 
-_MARK = r"(?:(?:reverb|rev|rvb|noise|music|babble|aug)\d*|sp\d\.\d+)"
-_AUGMENTATION = re.compile(rf"^(?:{_MARK}[-_])+(?=.)|(?<=.)(?:[-_]{_MARK})+$")
 _NEAR_FRAMES = 10
 # Equal lengths mean copies where they are this many times as common as chance would make them.
 _BEYOND_CHANCE = 4.0
@@ -25,11 +23,6 @@ class Fingerprint(NamedTuple):
     transcript: Hashable
     frames: int
     speaker: str | None = None
-
-
-def original_id(key: str) -> str:
-    """An utterance's or speaker's id, without the marks that Kaldi's augmentation adds."""
-    return _AUGMENTATION.sub("", original_utterance(key))
 
 
 def families(names: Iterable[str], links: Iterable[tuple[str, str]]) -> dict[str, str]:

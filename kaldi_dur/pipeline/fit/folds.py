@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kaldi_dur.pipeline.fit.copies import families, original_id
+from kaldi_dur.corpus.ids import original_id
+from kaldi_dur.pipeline.fit.copies import families
 
 # About six hours. More would not make the weights or the forecast any better, and they are found
 # with all these lattices in memory. Other speakers' utterances are learned from in every fold.

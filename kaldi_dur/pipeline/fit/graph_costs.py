@@ -19,7 +19,7 @@ from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import ACOUSTIC, WORD_PENALTY
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.files.storage import loaded_state, save_state
-from kaldi_dur.kaldi.exp.folders import read_decode_dir
+from kaldi_dur.kaldi.exp.folders import read_sorted
 from kaldi_dur.kaldi.exp.transition_model import TransitionModel
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
@@ -205,9 +205,8 @@ def learn_graph_costs(
     references = inputs.references
     transitions = _Transitions(inputs.lang, inputs.system.transitions)
     by_fold: list[dict[str, Lattice]] = [{} for _ in range(folds.count)]
-    for _, key, lattice in read_decode_dir(inputs.decode_dir, inputs.lang):
-        if key in folds.fold:
-            by_fold[folds.fold[key]][key] = within_beam(lattice, first_pass, beam)
+    for _, key, lattice in read_sorted(inputs.decode_dir, inputs.lang, folds.fold):
+        by_fold[folds.fold[key]][key] = within_beam(lattice, first_pass, beam)
     shards = [_shard(lattices, references, transitions) for lattices in by_fold]
 
     def out_of_fold(shard: Shard) -> Shard:

@@ -11,6 +11,7 @@ from pathlib import Path
 from kaldi_dur.corpus.aligned import Corpus, read_corpus
 from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.references import References
+from kaldi_dur.costs.utterance import Intake
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.grid import SearchRange
 from kaldi_dur.kaldi.data.datadir import read_utt2reco, read_utt2spk
@@ -126,6 +127,14 @@ class Inputs:
     def recordings(self) -> Mapping[str, str]:
         path = beside(self.text, "segments")
         return read_utt2reco(path) if path else {}
+
+    @cached_property
+    def intake(self) -> Intake:
+        return Intake(self.speakers, self.recordings)
+
+    def jobs_of(self, decode: Decode) -> list[int]:
+        """The places of its jobs among `lattice_jobs`, from 1."""
+        return [n for n, (owner, _) in enumerate(self.lattice_jobs, 1) if owner is decode]
 
     def leave_out(self, keys_by_decode: Sequence[Collection[str]]) -> None:
         """Forget the transcripts that `survey` found unsound in another process."""

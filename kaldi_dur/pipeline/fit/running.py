@@ -24,6 +24,7 @@ from kaldi_dur.pipeline.fit.inputs import DEFAULT_FOLDS, DEFAULT_OPTIONS, Inputs
 from kaldi_dur.pipeline.fit.workspace import Workspace
 from kaldi_dur.util.arrays import PathLike, Seconds
 from kaldi_dur.util.progress import progress
+from kaldi_dur.util.threads import one_thread
 from kaldi_dur.util.workers import ordered_map
 
 log = logging.getLogger(__name__)
@@ -39,7 +40,10 @@ class Step(NamedTuple):
 
 
 def _learn_from_errors(inputs: Inputs, work: Workspace, job: int) -> None:
-    """The costs for a graph would leave processors idle in a step of their own."""
+    """Job 1 learns the costs that `export` writes into a graph; the others learn penalties.
+
+    The two have nothing to do with each other. They share a step so that they run side by side.
+    """
     if job == 1:
         save_graph_costs(inputs, work)
     else:
@@ -63,11 +67,12 @@ def _learning_steps(inputs: Inputs) -> list[Step]:
 def plan(inputs: Inputs) -> list[tuple[str, int]]:
     """Check what can be checked at once, and list each step with its number of jobs."""
     steps = [(step.name, step.jobs) for step in _learning_steps(inputs)]
-    # Reading these is what checks them.
+    # Each is read when first used, so a bad file is reported now and not in a later step.
     _ = inputs.aligned, inputs.speakers, inputs.recordings
     return [*steps, (LAST_STEP, 1)]
 
 
+@one_thread()
 def run_job(inputs: Inputs, work_dir: PathLike, name: str, job: int) -> DurationModel | None:
     """Run one job of `plan`. The last step returns the model."""
     steps, work = {step.name: step for step in _learning_steps(inputs)}, Workspace(Path(work_dir))
@@ -83,7 +88,7 @@ def run_job(inputs: Inputs, work_dir: PathLike, name: str, job: int) -> Duration
 
 @contextmanager
 def _quiet_training() -> Iterator[None]:
-    """Five models' epochs, interleaved, would bury the steps."""
+    """Hide the nets' progress. Several are trained at once, and their lines would hide ours."""
     training = logging.getLogger("kaldi_dur.models")
     level = training.level
     training.setLevel(logging.WARNING)
@@ -93,6 +98,7 @@ def _quiet_training() -> Iterator[None]:
         training.setLevel(level)
 
 
+@one_thread()
 def run_all(inputs: Inputs, work_dir: PathLike | None, nj: int) -> DurationModel:
     count = len(plan(inputs))
     if work_dir is not None:

@@ -4,31 +4,33 @@ the final model. Each takes the number of its job, from 1."""
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from kaldi_dur.corpus.aligned import Corpus, join_corpora, load_examples
 from kaldi_dur.corpus.references import References
+from kaldi_dur.corpus.tally import Tally
+from kaldi_dur.costs.catalogue.penalties import PenaltyCost
+from kaldi_dur.costs.context import FirstPass
 from kaldi_dur.costs.cost import TrainingSpeech
-from kaldi_dur.costs.neighbours import read_utterances
-from kaldi_dur.costs.registry import registered_costs
-from kaldi_dur.costs.utterance import Utterance
+from kaldi_dur.costs.folder_contexts import InContext, best_words, in_context
+from kaldi_dur.costs.grouping import Contexts, Grouping
+from kaldi_dur.costs.registry import built_in_costs, registered_costs
 from kaldi_dur.evaluation.baseline import cautious_baseline
 from kaldi_dur.evaluation.candidates import Candidates, Entry
 from kaldi_dur.files.storage import State
-from kaldi_dur.kaldi.exp.folders import read_decode_dir
+from kaldi_dur.kaldi.exp.folders import read_sorted
 from kaldi_dur.kaldi.exp.jobs import job_files, refuse_repeats
-from kaldi_dur.kaldi.lattices.lattice import Lattice
-from kaldi_dur.kaldi.lattices.sources import Source
+from kaldi_dur.kaldi.lattices.sources import every_job, read_source
 from kaldi_dur.models.from_alignments import fit_model
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.model import LearnedPenalties, PenaltyFeatures
 from kaldi_dur.models.phones.classes import build_phone_set
 from kaldi_dur.pipeline.best_paths import lattice_corpus
-from kaldi_dur.pipeline.fit.features import keyed_features
 from kaldi_dur.pipeline.fit.inputs import Decode, Inputs
 from kaldi_dur.pipeline.fit.pruning import affordable_beam
 from kaldi_dur.pipeline.fit.survey import survey, warn_of_repeated_ids
@@ -42,7 +44,6 @@ from kaldi_dur.pipeline.penalties.mmi import (
     L2,
     Shards,
     learn_penalties,
-    penalty_features,
 )
 from kaldi_dur.pipeline.penalties.shards import Shard
 
@@ -53,14 +54,16 @@ _FOLD_L2 = L2(phones=45.0, words=8.0)
 _BACKGROUND_L2 = L2(phones=60.0, words=12.0, first_pass=0.5)
 # A fold's net only has to rank paths about as the final one does, so it may learn from less.
 _MAX_FOLD_PHONES = 500_000
+# Errors are collected from runs of this many utterances, in the order of their ids. Each run has
+# shards of its own, so the shards are the same however the lattices are split into jobs.
+_UTTERANCES_A_RUN = 400
 
 
 def make_setup(inputs: Inputs, work: Workspace, job: int) -> None:
     """Divide the main lattices into folds, and find their baseline."""
     references, source = inputs.references, inputs.decode_dir
     folds, left_out = survey(inputs)
-    lattices = read_decode_dir(source, inputs.lang)
-    held_out = {key: lattice for _, key, lattice in lattices if key in folds.fold}
+    held_out = {key: lattice for _, key, lattice in read_sorted(source, inputs.lang, folds.fold)}
     entries = [Entry.of(key, lattice) for key, lattice in held_out.items()]
     first_pass = cautious_baseline(Candidates.of(entries, references, source), inputs.limits)
     beam = affordable_beam(inputs, list(held_out.values()), first_pass)
@@ -75,16 +78,20 @@ def find_paths(inputs: Inputs, work: Workspace, job: int) -> None:
         inputs.lang, decode.system, decode.lattices, work.first_pass, decode.references, number
     )
     corpus.save(work.path("paths", job), inputs.lang)
+    # A context may reach into other jobs, so each job leaves its words for the others.
+    if decode.references:
+        lattices = read_source(every_job(decode.lattices)[number - 1], inputs.lang)
+        work.save_best_words(job, best_words(inputs.intake, FirstPass(*work.first_pass), lattices))
 
 
 def _paths(inputs: Inputs, work: Workspace, decode: Decode) -> Corpus:
     """Joining the jobs also refuses an utterance that two of them hold."""
-    jobs = [n for n, (owner, _) in enumerate(inputs.lattice_jobs, 1) if owner is decode]
+    jobs = inputs.jobs_of(decode)
     parts = {job: load_examples(work.finished("paths", job), inputs.lang) for job in jobs}
     if len(jobs) > 1:
         files = job_files(decode.lattices, "lat")
         refuse_repeats({file: parts[job].keys for file, job in zip(files, jobs, strict=True)})
-    return join_corpora(decode.lattices, list(parts.values()))
+    return join_corpora(decode.lattices, list(parts.values())).sorted()
 
 
 def _training_speech(inputs: Inputs, work: Workspace, warn: bool) -> Corpus:
@@ -115,8 +122,6 @@ def learn_durations(inputs: Inputs, work: Workspace, job: int) -> None:
         corpus = corpus.take(np.flatnonzero([work.folds.of(key) != fold for key in corpus.keys]))
         corpus = corpus.sample(min(_MAX_FOLD_PHONES, options.max_phones), options.seed)
     model = fit_model(inputs.lang, corpus, options, inputs.speakers, phones)
-    features = penalty_features(model, with_durations=False)
-    work.save_penalties("features", fold, keyed_features(inputs.lang, corpus, phones, features))
     costs = _learned_costs(inputs, work, fold, model, corpus)
     replace(model, costs=costs).save(work.path("durations", fold))
 
@@ -139,13 +144,19 @@ def _learned_costs(
         by_characters=inputs.references.cer,
         domain_text=inputs.domain_text,
     )
-    states = {name: cost.learn(speech) for name, cost in registered_costs().items()}
-    return {name: state for name, state in states.items() if state is not None}
+    states = {}
+    for name, cost in registered_costs().items():
+        lacking = speech.lacks(cost.needs)
+        if not lacking and (state := cost.learn(speech)) is not None:
+            states[name] = state
+        elif fold is None and name not in built_in_costs():
+            cause = f"it needs {lacking[0]}" if lacking else "it found nothing to learn"
+            log.warning("the cost %s is left out: %s", name, cause)
+    return states
 
 
 def _features(work: Workspace) -> PenaltyFeatures:
-    """Penalties gain nothing by seeing durations, and blind ones show how much is timing."""
-    return penalty_features(work.model(None), with_durations=False)
+    return PenaltyCost.table_features(work.model(None))
 
 
 def collect_errors(inputs: Inputs, work: Workspace, job: int) -> None:
@@ -153,7 +164,7 @@ def collect_errors(inputs: Inputs, work: Workspace, job: int) -> None:
     decode, number = inputs.lattice_jobs[job - 1]
     references, first_pass = decode.references, work.first_pass
     assert references is not None
-    keys = _learnable(inputs, work, decode, warn=number == 1)
+    runs = _runs_of_job(sorted(_learnable(inputs, work, decode, warn=number == 1)), decode, number)
     features = _features(work)
     writers = {
         (fold, is_scored): ShardWriter(
@@ -170,20 +181,34 @@ def collect_errors(inputs: Inputs, work: Workspace, job: int) -> None:
         for fold in [None, *range(work.folds.count)]
         for is_scored in (True, False)
     }
-    writer_of = {key: writers[work.folds.of(key), key in work.folds.fold] for key in keys}
-    collect(utterances_of(inputs, work, decode, number), writer_of, decode.lattices, number)
-    work.save_shard_list(
-        job, [(*kind, f) for kind, writer in writers.items() for f in writer.files]
-    )
+    utterances = utterances_of(inputs, work, decode, {key for run in runs for key in run})
+    tally, shards = Tally("not learned from"), []
+    for run in runs:
+        writer_of = {key: writers[work.folds.of(key), key in work.folds.fold] for key in run}
+        collect(islice(utterances, len(run)), writer_of, tally)
+        for kind, writer in writers.items():
+            shards += [(*kind, file) for file in writer.take_files()]
+    tally.finish(decode.lattices, number)
+    work.save_shard_list(job, shards)
+
+
+def _runs_of_job(keys: list[str], decode: Decode, number: int) -> list[list[str]]:
+    """Each job of a decode takes an equal share of the runs, in order."""
+    runs = [keys[n : n + _UTTERANCES_A_RUN] for n in range(0, len(keys), _UTTERANCES_A_RUN)]
+    jobs = len(decode.jobs)
+    return runs[(number - 1) * len(runs) // jobs : number * len(runs) // jobs]
 
 
 def utterances_of(
-    inputs: Inputs, work: Workspace, decode: Decode, job: int | None = None
-) -> Iterator[tuple[Source, Utterance]]:
-    def identify(key: str, lattice: Lattice) -> Utterance:
-        return Utterance(key, lattice, inputs.speakers.get(key), inputs.recordings.get(key))
-
-    return read_utterances(decode.lattices, inputs.lang, work.first_pass, job, identify)
+    inputs: Inputs, work: Workspace, decode: Decode, keys: Collection[str]
+) -> Iterator[InContext]:
+    """The utterances `keys` in the order of their ids, in the contexts that rescoring gives."""
+    found = [work.best_words(job) for job in inputs.jobs_of(decode)]
+    jobs = [job for job, own in enumerate(found, 1) if any(best.key in keys for best in own)]
+    grouping = Grouping(inputs.speakers, inputs.recordings)
+    contexts = Contexts(chain.from_iterable(found), grouping)
+    lattices = read_sorted(decode.lattices, inputs.lang, keys, jobs)
+    return in_context(lattices, inputs.intake, contexts)
 
 
 def _learnable(inputs: Inputs, work: Workspace, decode: Decode, warn: bool) -> set[str]:
@@ -220,15 +245,12 @@ def learn_background(inputs: Inputs, work: Workspace, job: int) -> None:
     work.save_penalties("background", None, found)
 
 
-def fixed_penalties(work: Workspace, fold: int | None) -> dict[str, LearnedPenalties]:
-    """What a fold's own penalties are learned on top of."""
-    return work.penalties("features", fold) | work.penalties("background", None)
-
-
 def learn_fold_penalties(inputs: Inputs, work: Workspace, job: int) -> None:
     held_out, fold_of_shard = fold_of_job(work, job), work.shards(transcribed_jobs(inputs))
+    # A fold's own penalties are learned on top of these.
     fixed: dict[int | None, dict[str, LearnedPenalties]] = {
-        fold: fixed_penalties(work, fold) for fold in range(work.folds.count)
+        fold: PenaltyCost.tables(work.with_penalties(fold, has_own=False))
+        for fold in range(work.folds.count)
     }
 
     def load(file: Path) -> Shard:
@@ -236,16 +258,12 @@ def learn_fold_penalties(inputs: Inputs, work: Workspace, job: int) -> None:
 
     files = [file for file, fold in fold_of_shard.items() if fold not in (None, held_out)]
     found = learn_penalties(Shards(files, load), _features(work), work.first_pass, _FOLD_L2)
-    work.save_penalties("penalties", held_out, {"learned_scale": found})
-
-
-def all_penalties(work: Workspace, fold: int | None) -> dict[str, LearnedPenalties]:
-    return fixed_penalties(work, fold) | work.penalties("penalties", fold)
+    work.save_penalties("penalties", held_out, {PenaltyCost.name: found})
 
 
 def held_out_shards(inputs: Inputs, work: Workspace) -> Iterator[Shard]:
     """The main lattices, each with every cost of the models that never saw it."""
-    penalties = {fold: all_penalties(work, fold) for fold in range(work.folds.count)}
+    penalties = [PenaltyCost.tables(work.with_penalties(n)) for n in range(work.folds.count)]
     for file, fold in work.shards(len(inputs.decodes[0].jobs), only_scored=True).items():
         assert fold is not None
         yield Shard.load(file).with_columns(penalties[fold])

@@ -30,15 +30,13 @@ _SHARPNESS = 2.0
 _RISK_PRIOR = 0.1
 # A graph or acoustic weight that falls below this share of its start means a failed search.
 _LEAST_SHARE = 0.05
-# A cost that no two paths differ in is left with a weight of rounding noise.
-_NEGLIGIBLE = 1e-8
+# A column is flat if the speech says less of its weight than this share of what its prior says.
+_FLAT = 1e-6
 
 
-def rounded(weights: Mapping[str, float], names: Iterable[str]) -> dict[str, float]:
-    """The LM weight, and those of the costs in `names` that have any, as they are stored."""
-    costs = [name for name in names if name not in (GRAPH, ACOUSTIC)]
-    used = [name for name in costs if abs(weights.get(name, 0.0)) > _NEGLIGIBLE]
-    own = {name: float(f"{weights[name]:.5g}") for name in used}
+def rounded(weights: Mapping[str, float]) -> dict[str, float]:
+    """The LM weight, and those of the costs that have any, as they are stored."""
+    own = {n: float(f"{w:.5g}") for n, w in weights.items() if w and n not in (GRAPH, ACOUSTIC)}
     return {"lmwt": float(f"{1 / weights[ACOUSTIC]:.6g}"), **own}
 
 
@@ -165,6 +163,7 @@ class HeldOut:
         """The minimum of the smooth objective on some of the utterances."""
         lattices, columns = self._subset(utterances)
         start, prior = self.weights_at(self.first_pass), precisions(self.names, self.first_pass)
+        without = {*without, *self._flat_columns}
         free = [index for index, name in enumerate(self.names) if name not in without]
         share = len(lattices.on_oracle) / len(self.lattices.on_oracle)
         steps = np.zeros((len(start), len(free)))
@@ -219,8 +218,18 @@ class HeldOut:
         costs = self.lattices.boosted(self.weights_at(self.first_pass) @ columns)
         return self.lattices.curvature(costs, columns)
 
+    @cached_property
+    def _flat_columns(self) -> list[str]:
+        """Those in which no two rival paths differ, as the number of words may not. A search would
+        leave them a weight of pure rounding noise, which differs from one processor to another."""
+        is_flat = np.diag(self._curvature) < _FLAT * precisions(self.names, self.first_pass)
+        flat = (name for name, own in zip(self.names, is_flat, strict=True) if own)
+        return [name for name in flat if name not in (GRAPH, ACOUSTIC)]
+
     def _least_risk(self, lattices: MarkedLattices, columns: Doubles, weights: Doubles) -> Doubles:
-        free = [self.names.index(ACOUSTIC), self.names.index(WORD_PENALTY)]
+        free = [
+            self.names.index(n) for n in (ACOUSTIC, WORD_PENALTY) if n not in self._flat_columns
+        ]
         costs, moved = weights @ columns, np.vstack([weights @ columns, columns[free]])
         curvature = lattices.curvature(costs, moved)
         curvature += np.diag([1.0, *precisions(self.names, self.first_pass)[free]])

@@ -7,6 +7,8 @@ from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 
+from kaldi_dur.costs.catalogue.penalties import PenaltyCost
+from kaldi_dur.costs.context import BestWords
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.files.storage import State, loaded_state, save_state
@@ -69,15 +71,23 @@ class Workspace:
         return self._models[fold]
 
     def save_penalties(
-        self, name: str, fold: int | None, parts: Mapping[str, LearnedPenalties]
+        self, step: str, fold: int | None, tables: Mapping[str, LearnedPenalties]
     ) -> None:
-        self._save({column: part.state() for column, part in parts.items()}, name, fold)
+        self._save({column: table.state() for column, table in tables.items()}, step, fold)
 
-    def penalties(self, name: str, fold: int | None) -> dict[str, LearnedPenalties]:
-        """Sets of penalties, by the names of their columns."""
-        phones = self.model(None).phones
-        states = self._load(name, fold).items()
-        return {column: LearnedPenalties.from_state(state, phones) for column, state in states}
+    def with_penalties(self, fold: int | None, has_own: bool = True) -> DurationModel:
+        """The fold's model with the tables that were learned from errors: the background's, and
+        unless they are yet to be learned, its own."""
+        tables = self._load("background") | (self._load("penalties", fold) if has_own else {})
+        return PenaltyCost.with_tables(self.model(fold), tables)
+
+    def save_best_words(self, job: int, found: Sequence[BestWords]) -> None:
+        rows = [(key, frames, words.hex(), is_only) for key, frames, words, is_only in found]
+        self._save({"rows": rows}, "words", job)
+
+    def best_words(self, job: int) -> list[BestWords]:
+        rows = self._load("words", job)["rows"]
+        return [BestWords(key, n, bytes.fromhex(words), only) for key, n, words, only in rows]
 
     def save_shard_list(self, job: int, shards: Sequence[tuple[int | None, bool, Path]]) -> None:
         self._save({"shards": [(*kind, path.name) for *kind, path in shards]}, "shards", job)

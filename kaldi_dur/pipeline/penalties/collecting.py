@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,9 +14,10 @@ import numpy as np
 from kaldi_dur.corpus.references import References
 from kaldi_dur.corpus.tally import Tally
 from kaldi_dur.costs.arcs import ArcCosts
+from kaldi_dur.costs.context import Context
+from kaldi_dur.costs.folder_contexts import InContext
 from kaldi_dur.costs.registry import cost_names, registered_costs
 from kaldi_dur.costs.utterance import Utterance
-from kaldi_dur.errors import UtteranceError
 from kaldi_dur.evaluation.arc_errors import oracle_errors
 from kaldi_dur.evaluation.candidates import Entry
 from kaldi_dur.evaluation.grid import Point
@@ -24,7 +26,6 @@ from kaldi_dur.kaldi.io.textfile import checksum
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.lattice.search import Graphs, best_path, keep_arcs, prune_by_costs, scoring_costs
-from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.model import PenaltyFeatures
 from kaldi_dur.pipeline.penalties.objective import MARGIN, MarkedLattices, error_marks
@@ -108,8 +109,6 @@ class ShardWriter:
     """What each lattice is pruned to first, if it must be."""
     is_held_out: bool = False
     """Whether the model never saw these utterances, so that weights can be judged on them."""
-    models: PersonalModels | None = None
-    """For a model that is adapted to speakers."""
 
     def __post_init__(self) -> None:
         costs = registered_costs()
@@ -127,21 +126,22 @@ class ShardWriter:
         self._names: Sequence[str] = ()
         self._waiting: list[_MarkedUtterance] = []
         self._contexts = 0
-        self.files: list[Path] = []
+        self._files: list[Path] = []
+        self._shards_written = 0
 
-    def add(self, utterance: Utterance) -> str | None:
-        """Returns a notice if the lattice had to be pruned. Raises UtteranceError as `Expander`."""
+    def add(self, utterance: Utterance, context: Context) -> tuple[None, str | None]:
+        """Returns any pruning notice, as `Tally.attempt` takes it. It may raise UtteranceError."""
         key = utterance.key
         lattice: Lattice | None = within_beam(utterance.lattice, self.first_pass, self.beam)
         # The transcript may not choose the paths that weights are judged on.
         if lattice and not self.is_held_out:
             lattice = arcs_that_matter(self.references, key, lattice, self.first_pass)
         if lattice is None:
-            return None
+            return None, None
         utterance = replace(utterance, lattice=lattice)
-        costs = self.costs.of_speaker(self.models[key]) if self.models else self.costs
-        expansion = costs.expand(utterance)
-        entry = Entry.expanded(key, expansion, costs.columns(utterance, expansion))
+        costs = self.costs
+        expansion = costs.expand(utterance, context)
+        entry = Entry.expanded(key, expansion, costs.columns(utterance, context, expansion))
         columns = {GRAPH: entry.graph_cost, **entry.columns}
         self._names = list(columns)
         errors = oracle_errors(self.references, key, expansion, entry.word)
@@ -170,7 +170,7 @@ class ShardWriter:
         self._contexts += len(expansion.phones)
         if self._contexts >= _SHARD_CONTEXTS:
             self.flush()
-        return costs.expander.pruning_notice(expansion)
+        return None, costs.expander.pruning_notice(expansion)
 
     def flush(self) -> None:
         if not self._waiting:
@@ -189,27 +189,23 @@ class ShardWriter:
             phones=PenaltyUses.join([u.phone_keys for u in each], [u.arc_phones for u in each]),
             words=PenaltyUses.join([u.word_keys for u in each], [u.arc_words for u in each]),
         )
-        self.files.append(self.stem.with_name(f"{self.stem.name}.{len(self.files) + 1}.zip"))
-        shard.save(self.files[-1])
+        self._shards_written += 1
+        self._files.append(self.stem.with_name(f"{self.stem.name}.{self._shards_written}.zip"))
+        shard.save(self._files[-1])
         self._waiting, self._contexts = [], 0
+
+    def take_files(self) -> list[Path]:
+        """The shards that were written since the last call."""
+        files, self._files = self._files, []
+        return files
 
 
 def collect(
-    utterances: Iterable[tuple[PathLike, Utterance]],
-    writer_of: Mapping[str, ShardWriter],
-    source: PathLike,
-    job: int | None = None,
-    consequence: str = "not learned from",
-) -> Tally:
-    """Give each of the (file, utterance) pairs to its writer, if it has one, and finish them."""
-    tally = Tally(consequence)
-    for file, utterance in utterances:
-        if writer := writer_of.get(utterance.key):
-            try:
-                tally.succeed(file, utterance.key, writer.add(utterance))
-            except UtteranceError as error:
-                tally.fail(file, utterance.key, error)
-    tally.finish(source, job)
+    utterances: Iterable[InContext], writer_of: Mapping[str, ShardWriter], tally: Tally
+) -> None:
+    """Give each utterance to its writer, and then close the writers' shards."""
+    for file, utterance, context in utterances:
+        add = partial(writer_of[utterance.key].add, utterance, context)
+        tally.attempt(file, utterance.key, add)
     for writer in set(writer_of.values()):
         writer.flush()
-    return tally

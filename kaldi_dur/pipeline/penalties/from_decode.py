@@ -9,15 +9,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kaldi_dur.corpus.references import References
-from kaldi_dur.costs.neighbours import read_utterances
+from kaldi_dur.corpus.tally import Tally
+from kaldi_dur.costs.folder_contexts import NO_CONTEXTS, in_context
+from kaldi_dur.costs.utterance import Intake
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import Candidates, Entry
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.evaluation.screening import screened_lengths
-from kaldi_dur.kaldi.exp.folders import System, read_decode_dir
+from kaldi_dur.kaldi.exp.folders import System, read_sorted
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.model import LearnedPenalties
+from kaldi_dur.models.penalties.tables import penalty_features
 from kaldi_dur.pipeline.penalties.collecting import (
     ShardWriter,
     collect,
@@ -28,7 +31,6 @@ from kaldi_dur.pipeline.penalties.mmi import (
     TRAINING_L2,
     Shards,
     learn_penalties,
-    penalty_features,
 )
 from kaldi_dur.util.arrays import PathLike
 from kaldi_dur.util.progress import progress
@@ -54,7 +56,7 @@ class TranscribedDecode:
         transcripts, lang = references.transcripts, references.lang
         share = _BASELINE_WORDS / max(sum(len(transcripts[key]) for key in keys), 1)
         few = {key for key in keys if is_sampled(key, share)} | {keys[0]}
-        entries = [Entry.of(k, lat) for _, k, lat in read_decode_dir(source, lang) if k in few]
+        entries = [Entry.of(k, lat) for _, k, lat in read_sorted(source, lang, few)]
         first_pass = fair_baseline(Candidates.of(entries, references, source))
         return cls(source, system, references, sampled_keys(references, keys, source), first_pass)
 
@@ -63,15 +65,16 @@ class TranscribedDecode:
         writer = ShardWriter(
             folder / "shard", model, features, self.system, self.references, self.first_pass
         )
-        utterances = read_utterances(self.source, self.references.lang, None)
-        writers = dict.fromkeys(self.keys, writer)
-        tally = collect(progress(utterances, str(self.source)), writers, self.source)
-        if not writer.files:
+        lattices = progress(read_sorted(self.source, self.references.lang, self.keys), "errors")
+        writers, tally = dict.fromkeys(self.keys, writer), Tally("not learned from")
+        collect(in_context(lattices, Intake(), NO_CONTEXTS), writers, tally)
+        tally.finish(self.source)
+        if not (files := writer.take_files()):
             raise InputError(
                 f"{self.source}: no lattice has a path worse than its best to learn from"
             )
         log.info("learning penalties from %d lattices", tally.done)
-        return Shards(writer.files)
+        return Shards(files)
 
     def penalties(self, model: DurationModel, with_durations: bool) -> LearnedPenalties:
         with tempfile.TemporaryDirectory(prefix="kaldi-dur-train.") as folder:

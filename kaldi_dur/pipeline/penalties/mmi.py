@@ -12,10 +12,8 @@ import numpy as np
 
 from kaldi_dur.evaluation.candidates import ACOUSTIC
 from kaldi_dur.evaluation.grid import Point
-from kaldi_dur.lattice.contexts import PhoneFlag
-from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.keyed import NO_VALUES, KeyedValues
-from kaldi_dur.models.penalties.model import TEMPLATES, LearnedPenalties, PenaltyFeatures
+from kaldi_dur.models.penalties.model import LearnedPenalties, PenaltyFeatures
 from kaldi_dur.pipeline.penalties.objective import minimise, whitening
 from kaldi_dur.pipeline.penalties.priors import first_pass_weights, precisions
 from kaldi_dur.pipeline.penalties.shards import GRAPH, PenaltyUses, Shard
@@ -23,8 +21,6 @@ from kaldi_dur.util.arrays import Doubles, Ints, Offsets
 
 _ITERATIONS = 30
 _LEAST_PENALTY = 2e-3
-# Where the duration buckets begin, as multiples of the mean phone length.
-_BUCKETS = (0.42, 0.55, 0.75, 1.0, 1.35, 1.9)
 # Shards beyond this are read again at each step of the search.
 _BYTES_HELD = 1 << 29
 _MAX_PENALTIES = 2_000_000
@@ -44,13 +40,6 @@ class L2(NamedTuple):
 
 
 TRAINING_L2 = L2(phones=25.0, words=5.0)
-
-
-def penalty_features(model: DurationModel, with_durations: bool) -> PenaltyFeatures:
-    starts = np.unique(np.ceil(np.multiply(_BUCKETS, model.mean_frames))).astype(np.int32)
-    templates = [t for t in TEMPLATES if with_durations or "d" not in t.split()]
-    with_words = bool(model.phones.having(PhoneFlag.WORD_END).any())
-    return PenaltyFeatures(model.phones.phoneme, templates, starts, with_words)
 
 
 class Shards:

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from kaldi_dur.corpus.ids import original_id
 from kaldi_dur.pipeline.fit import folds as module
-from kaldi_dur.pipeline.fit.copies import Fingerprint, find_originals, original_id
+from kaldi_dur.pipeline.fit.copies import Fingerprint, find_originals
 from kaldi_dur.pipeline.fit.folds import make_folds
 
 

@@ -9,12 +9,13 @@ from kaldi_dur import TrainingOptions, WordFilter, train
 from kaldi_dur.corpus.aligned import read_corpus
 from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.compiled import CompiledCost
+from kaldi_dur.costs.context import NO_CONTEXT
 from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.evaluation.arc_errors import oracle_errors
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.kaldi.exp.folders import decode_system, read_decode_dir
 from kaldi_dur.kaldi.lang.folder import Lang
-from kaldi_dur.pipeline.fit.features import keyed_features, summed_penalties
+from kaldi_dur.models.penalties.tables import keyed_features, penalty_features, summed_penalties
 from kaldi_dur.pipeline.penalties import collecting, mmi
 from kaldi_dur.pipeline.penalties.from_decode import TranscribedDecode
 from kaldi_dur.pipeline.penalties.mmi import TRAINING_L2, PenaltyObjective
@@ -49,7 +50,7 @@ def test_many_shards_on_disk_give_the_penalties_of_one_in_memory(toy, trained, m
 
 def test_a_shard_costs_what_rescoring_does_and_sums_of_features_are_exact(toy, trained, tmp_path):
     model, decode = trained(), decode_of(toy, "dev")
-    lang, features = decode.references.lang, mmi.penalty_features(model, False)
+    lang, features = decode.references.lang, penalty_features(model, False)
     parts = keyed_features(lang, read_corpus(lang, toy.ali), model.phones, features)
     parts["learned"] = decode.penalties(model, False)
     weights = dict(zip(parts, np.random.default_rng(0).normal(size=len(parts)), strict=True))
@@ -65,12 +66,12 @@ def test_a_shard_costs_what_rescoring_does_and_sums_of_features_are_exact(toy, t
     )
     expander, expected = model.expander(lang, decode.system, 10, model.spec | features.spec), []
     for _, key, lattice in read_decode_dir(toy.decode("dev"), lang):
-        writer.add(Utterance(key, lattice))
+        writer.add(Utterance(key, lattice), NO_CONTEXT)
         expected.append(
             CompiledCost.of_terms(summed.terms(expander.spec)).arc_costs(expander(lattice))
         )
     writer.flush()
-    shard = Shard.load(writer.files[0])
+    shard = Shard.load(writer.take_files()[0])
     found = sum(weights[name] * shard.costs_of(part) for name, part in parts.items())
     assert found == pytest.approx(np.concatenate(expected), abs=1e-3)
 

@@ -14,8 +14,9 @@ import numpy as np
 from kaldi_dur.corpus.aligned import Corpus
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.lattice.contexts import PhoneFlag
+from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.keyed import NO_VALUES, KeyedValues, sequence_keys
-from kaldi_dur.models.penalties.model import LearnedPenalties, PenaltyFeatures
+from kaldi_dur.models.penalties.model import TEMPLATES, LearnedPenalties, PenaltyFeatures
 from kaldi_dur.models.phones.examples import phones_in_context, utterance_contexts
 from kaldi_dur.models.phones.phone_set import PhoneSet
 from kaldi_dur.util.arrays import Doubles, Offsets, Ragged
@@ -24,6 +25,15 @@ _COUNTED_TEMPLATES = {"phone_count": "p0", "pair_count": "p0 p1", "triple_count"
 # Counts are scaled to this many phones, so that a weight means the same for any amount of speech.
 _NOMINAL_PHONES = 40_000
 _MAX_COUNTED_PHONES = 1_000_000
+# Where the duration buckets begin, as multiples of the mean phone length.
+_BUCKETS = (0.42, 0.55, 0.75, 1.0, 1.35, 1.9)
+
+
+def penalty_features(model: DurationModel, with_durations: bool) -> PenaltyFeatures:
+    starts = np.unique(np.ceil(np.multiply(_BUCKETS, model.mean_frames))).astype(np.int32)
+    templates = [t for t in TEMPLATES if with_durations or "d" not in t.split()]
+    with_words = bool(model.phones.having(PhoneFlag.WORD_END).any())
+    return PenaltyFeatures(model.phones.phoneme, templates, starts, with_words)
 
 
 def _log_counts(keys: Offsets, scale: float) -> KeyedValues:

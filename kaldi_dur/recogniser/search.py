@@ -119,6 +119,8 @@ class Search:
         if _is_recurrent(model.mdl):
             # This decoder, unlike the looped one, carries no state from one chunk to the next.
             command += ["--frames-per-chunk=150", "--extra-left-context=50"]
+            if "extra-left-context-initial" not in model.options:
+                command += ["--extra-left-context-initial=0"]
         mdl, hcl, grammar, disambig = (
             linked(recogniser, path)
             for path in (model.mdl, model.hcl, model.grammar, model.disambig)

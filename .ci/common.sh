@@ -52,5 +52,5 @@ run_quick_tests() {
   mapfile -t tests < <(grep '^tests/' .ci/quick_tests.txt)
   mkdir "$scratch/copy"
   git archive HEAD -- . ':!kaldi_dur' | tar -x -C "$scratch/copy"
-  (cd "$scratch/copy" && KALDI_DUR_DATA=none pytest -rfEs "${tests[@]}" "$@")
+  (cd "$scratch/copy" && KALDI_DUR_DATA=none pytest -m "" -rfEs "${tests[@]}" "$@")
 }

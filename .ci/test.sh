@@ -10,4 +10,4 @@ if [ -z "${KALDI_DUR_DATA:-}" ] && [ -d ../shared ]; then
 fi
 [ ! -d "$vosk_model" ] || export KALDI_DUR_VOSK_MODEL=${KALDI_DUR_VOSK_MODEL:-$vosk_model}
 # One file's tests stay in one process, so that its fixtures are made once.
-pytest --numprocesses=logical --dist=loadfile -rfEs --no-fold-skipped --durations=10 "$@"
+pytest -m "" --numprocesses=logical --dist=loadfile -rfEs --no-fold-skipped --durations=10 "$@"

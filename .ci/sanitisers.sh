@@ -25,4 +25,4 @@ export LD_PRELOAD ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$scratch KALDI_DUR_DATA
 python -c 'from kaldi_dur import _native; print(_native.__file__)' | grep -F "$scratch" ||
   die "Python does not load the sanitised modules"
 # A report ends the process, so pytest must not be holding standard error.
-pytest --capture=sys -rfEs "${tests[@]}" "$@"
+pytest -m "" --capture=sys -rfEs "${tests[@]}" "$@"

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from kaldi_dur.costs.arcs import ArcCosts, WeightedCosts
-from kaldi_dur.costs.context import Context, FirstPass
+from kaldi_dur.costs.context import NO_CONTEXT, Context, FirstPass
 from kaldi_dur.costs.once import Verdict
+from kaldi_dur.costs.twins import Twins, find_twins
 from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.costs.word_costs import WordCosts
+from kaldi_dur.errors import UtteranceError
 from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
@@ -117,6 +119,19 @@ class CostApplier:
         """How to read the words of a context; None if no cost will look at one."""
         is_all_held = self.verdict.is_final and self.verdict.holds_costs
         return None if is_all_held else self.weighted.costs.first_pass
+
+    def having_seen(self, utterance: Utterance, model: DurationModel | None = None) -> CostApplier:
+        """An applier whose verdict has taken in one more of its source's first lattices."""
+        if self.verdict.is_settled or not self.weighted.weights:
+            return self
+        if utterance.lattice.is_rescored:
+            return replace(self, verdict=self.verdict.after_mark())
+        costed = CostedLattice(utterance, NO_CONTEXT, self.weighted.of_speaker(model), 1)
+        try:
+            twins = find_twins(costed.expansion, costed.lattice)
+        except UtteranceError:
+            twins = Twins(0, 0)
+        return replace(self, verdict=self.verdict.after(twins))
 
     def __call__(
         self, utterance: Utterance, context: Context, model: DurationModel | None = None

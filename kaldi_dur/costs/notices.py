@@ -12,6 +12,8 @@ from kaldi_dur.models.model import DurationModel
 
 log = logging.getLogger(__name__)
 
+_ADVICE = "; a small lattice cannot, so give --rescored=yes, or rescored=True, if all are rescored"
+
 
 def warn_if_idle(model: DurationModel, weights: Weights, options: RescoringOptions) -> None:
     if weights.active or options.word_costs is not None or options.acoustic_scale != 1:
@@ -45,7 +47,7 @@ class HeldCostsNotice:
         """Speak for a lattice that holds the costs, though its source was not known to."""
         if costed.held_costs and not self._verdict.is_final:
             is_marked = costed.utterance.lattice.is_rescored
-            self._say(MARKED if is_marked else SHOWN, is_certain=is_marked)
+            self._say(MARKED if is_marked else SHOWN + _ADVICE, is_certain=is_marked)
 
     def _say(self, reason: str, is_certain: bool) -> None:
         if not self._has_spoken:

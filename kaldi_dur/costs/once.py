@@ -10,7 +10,6 @@ There are four signs, from the surest down:
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from kaldi_dur.costs.record import RECORD_FILE, any_record, read_record
@@ -28,19 +27,27 @@ SHOWN = "their graph costs show it"
 
 # In a rescored lattice about half the trials match, so this many with no match make a first pass.
 _ENOUGH_MISSES = 10
+# A lattice with fewer arcs than this beyond those of one path has too few twins to tell by.
+_FEWEST_RIVAL_ARCS = 8
+FIRST_LOOK = 20
+"""The most lattices that are looked at to reach a verdict on their source."""
+_NO_TWINS = Twins(0, 0)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether the lattices of a source hold the costs. It is reached before any is scored."""
+    """Whether the lattices of a source hold the costs. It is reached before any is scored, except
+    in a live stream, which must go by those that have come."""
 
     holds_costs: bool | None = None
-    """None if nothing is known, as in a `Rescorer`: each lattice then speaks for itself."""
+    """None if nothing is known: each lattice then speaks for itself."""
     is_final: bool = False
     """Whether it goes for every lattice, whatever one shows."""
     reason: str | None = None
     """Why they hold the costs. None if they do not, or if the user said so."""
     is_certain: bool = True
+    evidence: Twins = _NO_TWINS
+    lattices_to_see: int = FIRST_LOOK
 
     @classmethod
     def on_paper(
@@ -65,16 +72,21 @@ class Verdict:
         reason = f"{RECORD_FILE} says that {record.model} made them from {record.source}"
         return cls(True, is_current or not is_checkable, reason, is_current)
 
-    def after(self, evidence: Iterable[Twins | None]) -> Verdict:
-        """Read on in the twins of the first lattices until they settle it. None is a mark."""
-        total = Twins(0, 0)
-        for twins in evidence:
-            if twins is None:
-                return replace(self, holds_costs=True, reason=MARKED, is_certain=True)
-            total = Twins(total.trials + twins.trials, total.matches + twins.matches)
-            if total.verdict is not None:
-                return Verdict(total.verdict, False, SHOWN if total.verdict else None, False)
-        return self
+    @property
+    def is_settled(self) -> bool:
+        return self.is_final or not self.lattices_to_see
+
+    def after_mark(self) -> Verdict:
+        return Verdict(True, reason=MARKED, lattices_to_see=0)
+
+    def after(self, twins: Twins) -> Verdict:
+        """With the twins of one more lattice."""
+        total = Twins(self.evidence.trials + twins.trials, self.evidence.matches + twins.matches)
+        if total.verdict:
+            return Verdict(True, reason=SHOWN, is_certain=False, lattices_to_see=0)
+        if total.verdict is False or (self.lattices_to_see == 1 and self.holds_costs is None):
+            return Verdict(False, lattices_to_see=0)
+        return replace(self, evidence=total, lattices_to_see=self.lattices_to_see - 1)
 
     def is_known_of(self, lattice: Lattice) -> bool:
         """Whether `lattice` holds the costs, as far as is known without working them out."""
@@ -87,12 +99,14 @@ class Verdict:
         """
         # The states of a rescored lattice are split already, so its expansion is no larger.
         has_grown = costed.num_arcs > original.num_arcs
+        is_simple = original.num_arcs < original.sink + _FEWEST_RIVAL_ARCS
         is_first_pass = self.holds_costs is False or self.reason == MARKED
-        if self.is_final or (is_first_pass and has_grown):
+        if self.is_final or (is_first_pass and (has_grown or is_simple)):
             return False
         twins = find_twins(expansion, costed)
         if twins.verdict is not None:
             return twins.verdict
         if self.holds_costs and not is_first_pass:
             return twins.matches > 0 or twins.trials < _ENOUGH_MISSES
-        return twins.matches > 0 and (not has_grown or 2 * twins.matches >= twins.trials > 1)
+        # About one trial in a thousand matches by chance, so one match needs a second sign.
+        return twins.matches >= (2 if has_grown else 1)

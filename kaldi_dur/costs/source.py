@@ -12,22 +12,20 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
 from typing import TypeVar
 
 from kaldi_dur.corpus.tally import Tally
 from kaldi_dur.costs.applied import CostApplier, CostedLattice
-from kaldi_dur.costs.context import NO_CONTEXT, Context
+from kaldi_dur.costs.context import Context
 from kaldi_dur.costs.folder_contexts import InContext, read_in_context
 from kaldi_dur.costs.monitoring import FirstPassMonitor
 from kaldi_dur.costs.notices import HeldCostsNotice, warn_if_idle
 from kaldi_dur.costs.once import Verdict
 from kaldi_dur.costs.options import RescoringOptions
-from kaldi_dur.costs.twins import Twins, find_twins
 from kaldi_dur.costs.utterance import Intake, Utterance
 from kaldi_dur.costs.weights import Weights, default_weights
 from kaldi_dur.costs.word_costs import word_costs_for
-from kaldi_dur.errors import InputError, UtteranceError
+from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
@@ -42,9 +40,6 @@ from kaldi_dur.util.progress import progress
 log = logging.getLogger(__name__)
 
 R = TypeVar("R")
-
-FIRST_LOOK = 20
-"""The most lattices that are looked at to tell if a source holds the costs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,21 +77,33 @@ class CostedSource:
         verdict = Verdict.on_paper(lang, model, weights, source, options.rescored)
         word_costs = word_costs_for(lang, options.word_costs, source)
         applier = CostApplier.build(
-            lang, model, system, weights, word_costs=word_costs, max_arcs=max_arcs, also=also
+            lang,
+            model,
+            system,
+            weights,
+            verdict=verdict,
+            word_costs=word_costs,
+            max_arcs=max_arcs,
+            also=also,
         )
-        if weights.active and not verdict.is_final:
-            lattices = islice(_first_lattices(source, lang) if head is None else head, FIRST_LOOK)
-            utterances = (intake.utterance(key, lattice) for key, lattice in lattices)
-            verdict = verdict.after(_evidence(applier, models, utterances))
+        for key, lattice in _first_lattices(source, lang) if head is None else head:
+            if applier.verdict.is_settled or not weights.active:
+                break
+            applier = applier.having_seen(intake.utterance(key, lattice), models[key])
         if writes:
             warn_if_idle(model, weights, options)
         monitor = FirstPassMonitor.of(model, system, options)
-        notice = HeldCostsNotice(os.fspath(source), verdict, writes)
-        return cls(lang, source, intake, models, replace(applier, verdict=verdict), monitor, notice)
+        notice = HeldCostsNotice(os.fspath(source), applier.verdict, writes)
+        return cls(lang, source, intake, models, applier, monitor, notice)
 
     @property
     def holds_costs(self) -> bool:
         return bool(self.applier.verdict.holds_costs)
+
+    def having_seen(self, utterance: Utterance) -> CostedSource:
+        """For a live pipe, whose first lattices could not be looked at beforehand."""
+        applier = self.applier.having_seen(utterance, self.models[utterance.key])
+        return self if applier is self.applier else replace(self, applier=applier)
 
     def costed(self, utterance: Utterance, context: Context) -> CostedLattice:
         costed = self.applier(utterance, context, self.models[utterance.key])
@@ -139,14 +146,3 @@ def _first_lattices(source: PathLike, lang: Lang) -> Iterator[tuple[str, Lattice
     with suppress(InputError):
         for job in every_job(source):
             yield from read_source(job, lang)
-
-
-def _evidence(
-    applier: CostApplier, models: PersonalModels, utterances: Iterable[Utterance]
-) -> Iterator[Twins | None]:
-    for utterance in utterances:
-        if utterance.lattice.is_rescored:
-            yield None
-        with suppress(UtteranceError):
-            costed = applier(utterance, NO_CONTEXT, models[utterance.key])
-            yield find_twins(costed.expansion, costed.lattice)

@@ -22,7 +22,7 @@ from kaldi_dur.util.arrays import AnyArray, Doubles
 _TOLERANCE = 5e-4
 _LEAST_DIFFERENCE = 0.03
 _FEWEST_MATCHES = 3
-# Under one trial in a hundred matches by chance.
+# Far more than match by chance.
 _LEAST_SHARE = 0.06
 _ENOUGH_TRIALS = 40
 

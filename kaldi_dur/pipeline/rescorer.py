@@ -161,8 +161,8 @@ class Rescorer:
         the phones of `final_mdl` raises KaldiDurError, and the rescorer stays usable.
         """
         name = _stream_name(speaker, recording)
-        if name is None or self._applier.first_pass is None:
-            return self._rescored(self._utterance(lattice, speaker), NO_CONTEXT)
+        if name is None:
+            return self._rescored(self._applier, self._utterance(lattice, speaker), NO_CONTEXT)
         return self._named_stream(name)(lattice, speaker)
 
     def stream(self) -> RescoringStream:
@@ -185,7 +185,10 @@ class Rescorer:
         words = [self._best_words(utterance).words for utterance in utterances]
         joined, starts = b"".join(words), list(accumulate(map(len, words), initial=0))
         contexts = (Context.around(joined, *span) for span in pairwise(starts))
-        return list(map(self._rescored, utterances, contexts))
+        applier = self._applier
+        for utterance in utterances:
+            applier = applier.having_seen(utterance, self._model_of(speaker))
+        return [self._rescored(applier, *each) for each in zip(utterances, contexts, strict=True)]
 
     def _named_stream(self, name: tuple[str, str]) -> RescoringStream:
         with _streams_lock:
@@ -206,11 +209,13 @@ class Rescorer:
             return BestWords("", 0, b"", is_only_path=False)
         return first_pass.best_words("", utterance.lattice)
 
-    def _rescored(self, utterance: Utterance, context: Context) -> RescoredUtterance:
+    def _rescored(
+        self, applier: CostApplier, utterance: Utterance, context: Context
+    ) -> RescoredUtterance:
         lattice, speaker = utterance.lattice, utterance.speaker
         if not lattice.num_arcs:
             return RescoredUtterance(self._lang, self._transitions, lattice, None)
-        costed = self._applier(utterance, context, self._model_of(speaker))
+        costed = applier(utterance, context, self._model_of(speaker))
         # A lattice that cannot be read as phones must fail now, even if nothing is added to it.
         _ = costed.expansion
         self._notice.heed(costed)
@@ -243,19 +248,24 @@ def _stream_name(speaker: str | None, recording: str | None) -> tuple[str, str] 
 class RescoringStream:
     """One recording as it is heard, from `Rescorer.stream`. Call it with each lattice in turn.
 
-    It holds the words so far, which the model may have learned to favour, and nothing else.
+    It holds the words so far, which the model may have learned to favour, and whether the lattices
+    so far held the costs already.
     """
 
     def __init__(self, rescorer: Rescorer) -> None:
-        self._rescorer, self._history = rescorer, History()
+        self._rescorer, self._applier, self._history = rescorer, rescorer._applier, History()
 
     def __call__(self, lattice: Lattice, speaker: str | None = None) -> RescoredUtterance:
         """As a call of the `Rescorer`. A lattice that raises an error leaves no trace."""
-        utterance = self._rescorer._utterance(lattice, speaker)
-        best = self._rescorer._best_words(utterance)
-        context = self._history.then(best.words, speech=best).context
-        result = self._rescorer._rescored(utterance, context)
-        if best.words:
-            with _streams_lock:
-                self._history = self._history.then(best.words, speech=best)
+        rescorer = self._rescorer
+        utterance = rescorer._utterance(lattice, speaker)
+        best = rescorer._best_words(utterance)
+        applier = self._applier.having_seen(utterance, rescorer._model_of(speaker))
+        result = rescorer._rescored(
+            applier, utterance, self._history.then(best.words, best).context
+        )
+        with _streams_lock:
+            self._applier = applier
+            if best.words:
+                self._history = self._history.then(best.words, best)
         return result

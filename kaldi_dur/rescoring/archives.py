@@ -19,8 +19,9 @@ from kaldi_dur.costs.folder_contexts import (
     say_n_best,
 )
 from kaldi_dur.costs.grouping import Grouping, LiveContexts, could_be_ranked
+from kaldi_dur.costs.once import FIRST_LOOK
 from kaldi_dur.costs.options import RescoringOptions
-from kaldi_dur.costs.source import FIRST_LOOK, CostedSource
+from kaldi_dur.costs.source import CostedSource
 from kaldi_dur.costs.weights import Weights
 from kaldi_dur.errors import UtteranceError
 from kaldi_dur.files.guard import guarded
@@ -180,7 +181,7 @@ def rescore_table(
     check_table_output(wspecifier, LATTICES, rspecifier)
     files, is_live = table_files(rspecifier), _is_live(rspecifier)
     lattices = _checked_lattices(rspecifier, lang, model, system)
-    head = list(islice(lattices, 1 if is_live else FIRST_LOOK))
+    head = list(islice(lattices, 0 if is_live else FIRST_LOOK))
     source = CostedSource.open(
         lang,
         model,
@@ -197,6 +198,7 @@ def rescore_table(
     tally, entries = Tally(UNCHANGED), _in_context(source, chain(head, lattices), is_live)
     with write_table(wspecifier) as table:
         for entry in progress(source.watch(entries), "rescoring"):
+            source = source.having_seen(entry.utterance) if is_live else source
             rescored, outcome = rescored_or_copied(source, entry)
             outcome.record(tally, rspecifier)
             table.write(outcome.key, rescored.serialise(table.binary))

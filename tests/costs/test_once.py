@@ -8,7 +8,15 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from kaldi_dur import Lattice, Rescorer, RescoringOptions, default_weights, read_lattices, rescore
+from kaldi_dur import (
+    Lattice,
+    Rescorer,
+    RescoringOptions,
+    default_weights,
+    read_lattices,
+    rescore,
+    rescore_table,
+)
 
 STEPS = {
     "text": "lattice-copy ark:- ark,t:-",
@@ -144,7 +152,13 @@ def test_real_lattices_are_told_apart_after_kaldis_steps(
         command = STEPS[step].format(lang=lang, mdl=mdl).split()
         output = subprocess.run(command, input=archive, capture_output=True, check=True).stdout
         (tmp_path / "output").write_bytes(output)
-        rescorer, kept = Rescorer(lang, real_tree, mdl), []
+        # A small lattice shows nothing by itself, so it goes by the stream that it is in.
+        rescorer, kept = Rescorer(lang, real_tree, mdl).stream(), []
         for _, lattice in read_lattices(tmp_path / "output"):
             kept.append(rescorer(lattice).lattice.to_bytes() == lattice.to_bytes())
         assert kept[2:] == [holds_costs] * 13
+        for source, first in ((f"ark:{tmp_path}/output", 0), (f"ark:dd if={tmp_path}/output |", 2)):
+            rescore_table(lang, real_tree, mdl, source, f"ark:{tmp_path}/again")
+            pairs = zip(*(read_lattices(tmp_path / n) for n in ("output", "again")), strict=True)
+            kept = [old.to_bytes() == new.to_bytes() for (_, old), (_, new) in pairs]
+            assert kept[first:] == [holds_costs] * (15 - first)

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import takewhile
 from typing import TypeVar
 
 from kaldi_dur.corpus.tally import Tally
@@ -144,5 +145,6 @@ def _first_lattices(source: PathLike, lang: Lang) -> Iterator[tuple[str, Lattice
     """From the start of the folder, so that all its jobs reach the same verdict."""
     # The real reading reports any fault.
     with suppress(InputError):
-        for job in every_job(source):
+        # A job that is a named pipe may keep its reader waiting.
+        for job in takewhile(lambda job: isinstance(job, str) or job.is_file(), every_job(source)):
             yield from read_source(job, lang)

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -128,6 +129,13 @@ def test_a_package_with_an_entry_point_is_found_and_its_absence_is_named(
     assert "the cost broken, from nonesuch:Cost, cannot be used" in result.stderr
     assert "--stammer-scale=3\n" in (tmp_path / "out/weights.conf").read_text()
     assert "needs the cost stammer_scale, which is not installed" in cli.refuses("info", file)
+
+
+def test_the_manuals_plugin_is_a_cost(install):
+    names = {}
+    exec((Path(__file__).parents[2] / "docs/plugins.md").read_text().split("```")[1][6:], names)
+    install(names["Stammer"])
+    assert Weights(stammer_scale=1).active == {"stammer_scale": 1}
 
 
 def test_loading_imports_nothing_that_a_model_names(toy, trained, tmp_path, monkeypatch):

@@ -68,6 +68,8 @@ def read_source(source: Source, lang: Lang) -> Iterator[tuple[str, Lattice]]:
     """Stream one job's lattices, as often as a caller likes, even from standard input."""
     if isinstance(source, str) and not table_files(source):
         source = _copy_of(source, lang)
+    elif isinstance(source, Path) and is_stream(source):
+        source = _copy_of(f"ark:{source}", lang)
     return read_lattices(source, lang)
 
 

@@ -33,6 +33,20 @@ def decoder_of(recogniser: VoskRecogniser) -> str:
     return f"nnet3-latgen-faster-{'looped' if recogniser.model.hclg else 'lookahead'}"
 
 
+def network_options(recogniser: VoskRecogniser, is_looped: bool) -> list[str]:
+    """How a program is to run the network on what `compute_inputs` leaves."""
+    model, options = recogniser.model, []
+    if model.ivector:
+        options += ["--online-ivectors=scp:ivectors.scp"]
+        options += [f"--online-ivector-period={_WHOLE_SEGMENT_FRAMES}"]
+    if not is_looped and _is_recurrent(model.mdl):
+        # Only a looped program carries state from one chunk to the next.
+        initial = model.options.get("extra-left-context-initial", 0)
+        options += ["--frames-per-chunk=150", "--extra-left-context=50"]
+        options += [f"--extra-left-context-initial={initial}"]
+    return options
+
+
 @dataclass(frozen=True)
 class Search:
     """A model's search, and the files in the folder `work` that are made ready for it."""
@@ -110,17 +124,9 @@ class Search:
     def _decoder(self) -> list[str]:
         recogniser, model = self.recogniser, self.recogniser.model
         command = [decoder_of(recogniser), *recogniser.search_options(self.beams)]
-        command += ["--allow-partial=true"]
-        if model.ivector:
-            command += ["--online-ivectors=scp:ivectors.scp"]
-            command += [f"--online-ivector-period={_WHOLE_SEGMENT_FRAMES}"]
+        command += ["--allow-partial=true", *network_options(recogniser, bool(model.hclg))]
         if model.hclg:
             return [*command, linked(recogniser, model.mdl), linked(recogniser, model.hclg)]
-        if _is_recurrent(model.mdl):
-            # This decoder, unlike the looped one, carries no state from one chunk to the next.
-            command += ["--frames-per-chunk=150", "--extra-left-context=50"]
-            if "extra-left-context-initial" not in model.options:
-                command += ["--extra-left-context-initial=0"]
         mdl, hcl, grammar, disambig = (
             linked(recogniser, path)
             for path in (model.mdl, model.hcl, model.grammar, model.disambig)

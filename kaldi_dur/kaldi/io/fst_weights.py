@@ -89,6 +89,30 @@ class FstFile:
             )
         return self._const_blocks() if self.header.kind == b"const" else self._vector_blocks()
 
+    def states(self) -> Iterator[tuple[AnyArray, Ints, AnyArray]]:
+        """Runs of the states' final costs, and of the arcs with the state that each leaves."""
+        position, done = self._stream.tell(), 0
+        if self.header.kind != b"const":
+            for block in self.blocks():
+                is_head = np.ones(len(block.fields), bool)
+                is_head[block.arcs[:, None] + np.arange(_ARC_FIELDS)] = False
+                finals, counts, _ = block.fields[is_head].reshape(-1, _STATE_FIELDS).T
+                sources = np.arange(done, done := done + len(counts), dtype=np.int32).repeat(counts)
+                yield finals.view("<f4"), sources, block.fields[~is_head].view(openfst.ARC)
+            return
+        self.read(-position % _ALIGNMENT * self.header.is_aligned)
+        table = self.read(self.header.num_states * openfst.CONST_STATE.itemsize)
+        states = np.frombuffer(table, openfst.CONST_STATE)
+        finals, ends = states["final"], np.cumsum(states["arcs"], dtype=np.int64)
+        if states["arcs"].sum() != self.header.num_arcs:
+            raise ValueError("its states do not account for its arcs")
+        self._stream.seek(position)
+        for block in self.blocks():
+            places = np.arange(done, done := done + len(block.arcs))
+            sources = np.searchsorted(ends, places, "right").astype(np.int32)
+            yield finals, sources, block.fields.view(openfst.ARC)
+            finals = finals[:0]
+
     def _const_blocks(self) -> Iterator[_Block]:
         for skipped in (0, self.header.num_states * openfst.CONST_STATE.itemsize):
             self._require(skipped)

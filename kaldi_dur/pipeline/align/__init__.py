@@ -1,0 +1,1 @@
+"""Aligning a script with its audio, though either may hold what the other lacks."""

@@ -1,0 +1,1 @@
+"""Small graphs that are cut from a Vosk model's own."""

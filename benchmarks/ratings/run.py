@@ -11,13 +11,14 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+from make_scorers import COARSE, write_rounded
 from scipy import stats
 
 import kaldi_dur
+from kaldi_dur import learn_ratings, timing_profile
 from kaldi_dur.profile.measures import DECIMALS
-from kaldi_dur.profile.regression import agreement, learn_ratings
+from kaldi_dur.profile.regression import agreement
 from kaldi_dur.profile.scorer import load_scorer
-from kaldi_dur.profile.tables import timing_profile
 
 ADULT_AGE = 18
 NUM_EXPERTS = 5
@@ -132,6 +133,40 @@ def frames(data: Path, work: Path) -> None:
             print(f"{name:18} {figures} {coarse.mean() / fine.mean() - 1:+5.0%}")
 
 
+def rounding(data: Path, work: Path) -> None:
+    """What the shipped scorer loses at 30 ms, and whether rounding is like a real chain model."""
+
+    def rated(corpus: Path, source: Path, **options) -> dict[str, float]:
+        rows = timing_profile(corpus / "data/lang", None, source, scorer="read-english", **options)
+        return {row["utterance"]: row["rating"] for row in rows if row["rating"] is not None}
+
+    def compare(title: str, ours: dict[str, float], theirs: dict[str, float]) -> None:
+        first, second = np.array([(ours[key], theirs[key]) for key in ours if key in theirs]).T
+        print(
+            f"{title}: correlation {np.corrcoef(first, second)[0, 1]:.3f}, mean difference "
+            f"{np.mean(first - second):+.2f}, RMS {np.sqrt(np.mean((first - second) ** 2)):.2f}"
+        )
+
+    learners, readers = data / "speechocean", data / "librispeech"
+    fine, coarse = {}, {}
+    for corpus in (learners, readers):
+        source = corpus / "exp/tri3_ali_test"
+        fine[corpus] = rated(corpus, source)
+        coarse[corpus] = write_rounded(corpus / "data/lang", source, work / f"{corpus.name}.ctm")
+    experts = numbers(learners / "data/test/utt2fluency")
+    compare("10 ms and the experts", fine[learners], experts)
+    for name, classes in (("with vowels", None), ("no vowels", "none")):
+        options = {"frame_shift": COARSE, "phone_classes": classes}
+        compare(
+            f"{name}: rounded and the experts",
+            rated(learners, coarse[learners], **options),
+            experts,
+        )
+        chain = rated(readers, readers / "exp/chain_ali_test", **options)
+        compare(f"{name}: chain and rounded GMM", chain, rated(readers, coarse[readers], **options))
+        compare(f"{name}: chain and 10 ms GMM", chain, fine[readers])
+
+
 def speed(data: Path, work: Path) -> None:
     """Processor time, start-up included. The sets hold 0.9 and 1.8 hours."""
     native = native_tree(data, work, "tri3")
@@ -146,13 +181,14 @@ def speed(data: Path, work: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ratings, frames, speed)}
+    parts = {part.__name__: part for part in (ratings, frames, rounding, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", metavar="DATA_DIR", type=Path)
     parser.add_argument("work", metavar="WORK_DIR", type=Path)
     parser.add_argument("--only", choices=parts)
     args = parser.parse_args()
     logging.basicConfig(level=logging.ERROR)
+    args.work.mkdir(parents=True, exist_ok=True)
     for part in [args.only] if args.only else parts:
         print(f"\n## {part}\n")
         parts[part](args.data, args.work)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import os
+from typing import Any
 
 from kaldi_dur.cli.arguments import positive
 
@@ -13,18 +15,44 @@ def _optional(name: str) -> str | None:
 
 def add_lang(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "lang", metavar="LANG", type=_optional, help="Kaldi lang folder, or - for TextGrids"
+        "lang",
+        metavar="LANG",
+        nargs="?",
+        type=_optional,
+        help="Kaldi lang folder or Vosk model; TextGrids need none, or -",
     )
 
 
-def add_source(parser: argparse.ArgumentParser) -> None:
-    """LANG, MODEL and DECODE_DIR; the first two are None where the user gave `-`."""
-    add_lang(parser)
-    parser.add_argument("model", metavar="MODEL", type=_optional, help="duration model, or -")
+def lang_and_model(*names: str) -> tuple[str | None, str | None]:
+    """Either may be `-` or left out. One name alone is LANG, unless it is a file."""
+    if len(names) == 1 and (os.path.isfile(names[0]) or names[0].endswith(".dur")):
+        return None, names[0]
+    lang, model = (*names, "-", "-")[:2]
+    return _optional(lang), _optional(model)
+
+
+class _Source(argparse.Action):
+    """It comes after LANG and MODEL, and so can settle which of them were given."""
+
+    def __call__(self, parser: Any, args: Any, value: Any, flag: str | None = None) -> None:
+        given = (name for name in (args.lang, args.model) if name is not None)
+        args.lang, args.model = lang_and_model(*given)
+        setattr(args, self.dest, value)
+
+
+def add_source(
+    parser: argparse.ArgumentParser, metavar: str = "DECODE_DIR", more: str = ""
+) -> None:
+    """LANG, MODEL and the source; the first two are None where the user gave `-` or nothing."""
+    parser.add_argument(
+        "lang", metavar="LANG", nargs="?", help="lang folder or Vosk model; TextGrids need none"
+    )
+    parser.add_argument("model", metavar="MODEL", nargs="?", help="duration model, if any, or -")
     parser.add_argument(
         "source",
-        metavar="DECODE_DIR",
-        help="a decode folder; or an alignment folder, a phone CTM or TextGrids",
+        metavar=metavar,
+        action=_Source,
+        help=f"a decode folder; or an alignment folder, a phone CTM or TextGrids{more}",
     )
 
 

@@ -15,6 +15,7 @@ from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.files import kinds
 from kaldi_dur.files.guard import guarded
 from kaldi_dur.files.storage import loaded_state, require, save_state
+from kaldi_dur.intervals.frame_rate import textgrid_frame_shift
 from kaldi_dur.intervals.segmentations import (
     Segmentation,
     ctm_segmentations,
@@ -197,6 +198,7 @@ def read_corpus(
     if path.is_file() and (found := kinds.file_kind(path)) != kinds.TEXT:
         raise InputError(f"{source}: it is {found}, but alignments are needed here")
     if grids := textgrid_files(path):
+        shift = textgrid_frame_shift(grids, frame_shift)
         corpus = Corpus.of_segmentations(
             source, textgrid_segmentations(grids, lang, shift, path), shift
         )

@@ -12,6 +12,7 @@ from kaldi_dur.corpus.paths import Path
 from kaldi_dur.corpus.transcribed import match_words, with_transcripts, word_labels
 from kaldi_dur.errors import InputError
 from kaldi_dur.files import kinds
+from kaldi_dur.intervals.frame_rate import textgrid_frame_shift
 from kaldi_dur.intervals.segmentations import (
     Segmentation,
     Span,
@@ -62,6 +63,7 @@ class Alignments:
         lang, path = self.lang, FilePath(self.source)
         shift = checked_frame_shift(self.frame_shift or DEFAULT_FRAME_SHIFT)
         if grids := textgrid_files(path):
+            shift = textgrid_frame_shift(grids, self.frame_shift)
             yield from textgrid_segmentations(grids, lang, shift, path)
             return
         if path.exists() and not path.is_dir() and kinds.file_kind(path) == kinds.TEXT:

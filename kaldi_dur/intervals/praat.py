@@ -1,7 +1,7 @@
 """A TextGrid file as its interval tiers.
 
 Praat's long, short, chronological and binary forms are read, and so is the JSON of the Montreal
-Forced Aligner. `praatio` reads only the first two, and not all that Praat accepts of those.
+Forced Aligner and of Gentle. `praatio` reads only the first two, and not all of those.
 """
 
 from __future__ import annotations
@@ -11,11 +11,12 @@ import math
 import os
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from kaldi_dur.errors import InputError
+from kaldi_dur.intervals import gentle
 from kaldi_dur.kaldi.data.recordings import MAX_SECONDS
 from kaldi_dur.kaldi.io.streams import ByteReader, open_input
 from kaldi_dur.kaldi.io.textfile import decode_text, read_rest
@@ -64,6 +65,8 @@ class TextGrid(NamedTuple):
     tiers: list[Tier]
     is_latin: bool = False
     """Whether it is not Unicode, and was taken for Windows-1252, which includes Latin-1."""
+    unfound: Sequence[str] = ()
+    """Words of the transcript that the aligner gave no times."""
 
 
 class _Values(Protocol):
@@ -208,36 +211,45 @@ def _chronological_tiers(values: _Values) -> Iterator[Tier]:
         yield tier
 
 
-def _json_tiers(text: str) -> Iterator[Tier]:
+def _json_intervals(entries: Iterable[Sequence[Any]]) -> list[Interval]:
+    return [
+        Interval(_checked_time(float(first)), _checked_time(float(last)), label.strip())
+        for first, last, label in entries
+    ]
+
+
+def _json_grid(text: str) -> TextGrid:
+    expected = "the aligner's start, end and tiers, whose entries are [start, end, label]"
     try:
         grid = json.loads(text)
+        if "tiers" not in grid and "words" in grid:
+            expected = "Gentle's words, each with a start, and phones that have a duration"
+            entries, unfound = gentle.gentle_tiers(grid)
+            found = {name: _json_intervals(own) for name, own in entries.items()}
+            end = max((phone.end for phone in found["phones"]), default=0.0)
+            return TextGrid([Tier(n, 0.0, end, own) for n, own in found.items()], unfound=unfound)
         start, end = (_checked_time(float(grid[name])) for name in ("start", "end"))
-        for name, tier in grid["tiers"].items():
-            if tier.get("type") not in ("point", _POINTS):
-                intervals = [
-                    Interval(_checked_time(float(first)), _checked_time(float(last)), label.strip())
-                    for first, last, label in tier["entries"]
-                ]
-                yield Tier(name, start, end, intervals)
+        tiers = [
+            Tier(name, start, end, _json_intervals(tier["entries"]))
+            for name, tier in grid["tiers"].items()
+            if tier.get("type") not in ("point", _POINTS)
+        ]
+        return TextGrid(tiers)
     except (AttributeError, KeyError, TypeError, OverflowError, RecursionError) as error:
-        raise ValueError(
-            "expected the aligner's start, end and tiers, whose entries are [start, end, label]"
-        ) from error
+        raise ValueError(f"expected {expected}") from error
 
 
-def _text_tiers(text: str) -> Iterator[Tier]:
+def _text_grid(text: str) -> TextGrid:
     text = re.sub(r"\r\r?\n?", "\n", text).strip("\ufeff \t\n")
     if not text:
         raise ValueError("it is empty")
     if text[0] == "{":
-        return _json_tiers(text)
+        return _json_grid(text)
     if "ooTextFile" not in text[:_HEAD_BYTES] and _CHRONOLOGICAL not in text[:_HEAD_BYTES]:
         raise ValueError('it starts neither with File type = "ooTextFile", nor as JSON')
     values = _TextValues(text)
-    form = values.string()
-    if form == _CHRONOLOGICAL:
-        return _chronological_tiers(values)
-    return _listed_tiers(values)
+    read = _chronological_tiers if values.string() == _CHRONOLOGICAL else _listed_tiers
+    return TextGrid(list(read(values)))
 
 
 def _recoded(path: Path, text: str) -> str:
@@ -263,9 +275,9 @@ def read_textgrid(path: Path) -> TextGrid:
                 return TextGrid(list(_listed_tiers(_BinaryValues(source))))
             text = decode_text(read_rest(source))
             if not _RAW_BYTE.search(text):
-                return TextGrid(list(_text_tiers(text)))
-            tiers = list(_text_tiers(_recoded(path, text)))
-            return TextGrid(tiers, is_latin=not os.environ.get(ENCODING_VARIABLE))
+                return _text_grid(text)
+            grid = _text_grid(_recoded(path, text))
+            return grid._replace(is_latin=not os.environ.get(ENCODING_VARIABLE))
         except ValueError as error:
             raise InputError(f"{path}: not a readable TextGrid: {error}") from error
 
@@ -274,6 +286,9 @@ def starts_like_textgrid(path: Path) -> bool:
     try:
         with open(path, "rb") as stream:
             # Without its zeros, the head of a UTF-16 file is that of an ASCII one.
-            return bool(_HEAD.match(stream.read(_HEAD_BYTES).replace(b"\0", b"")))
+            head = stream.read(_HEAD_BYTES).replace(b"\0", b"")
+            if _HEAD.match(head) or not gentle.HEAD.match(head):
+                return bool(_HEAD.match(head))
+            return bool(gentle.MARK.search(head + stream.read().replace(b"\0", b"")))
     except OSError:
         return False

@@ -3,6 +3,7 @@ and Praat TextGrids."""
 
 from __future__ import annotations
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kaldi_dur.errors import InputError
+from kaldi_dur.intervals.frame_rate import clear_frame_shift
 from kaldi_dur.intervals.listed_lang import ListedLang
 from kaldi_dur.intervals.textgrids import ROUNDING, Interval, Tiers, is_noise, is_pause, read_tiers
 from kaldi_dur.kaldi.data.recordings import Place, parse_seconds
@@ -21,6 +23,8 @@ from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
 from kaldi_dur.kaldi.io.textfile import read_fields
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.util.arrays import Doubles, PathLike, Seconds
+
+log = logging.getLogger(__name__)
 
 
 class Span(NamedTuple):
@@ -144,6 +148,12 @@ def _textgrid_phone(label: str, mark: str, lang: Lang) -> int:
         return lang.phone_ids.get(next(names, ""), _pause_phone(lang))
     if isinstance(lang, ListedLang):
         return lang.stand_in(label, mark)
+    # Some lexicons have ARPAbet in lower case. Other alphabets tell phones apart by case.
+    lower = label.lower() + mark
+    if lower in lang.phone_ids and all(
+        lang.base_name(phone).islower() for phone in lang.phones.keys() - lang.silence_phones
+    ):
+        return lang.phone_ids[lower]
     raise ValueError(f"phone {label + mark} is not in {lang.phones_file}")
 
 
@@ -201,7 +211,10 @@ def textgrid_segmentations(
     paths: Sequence[Path], lang: Lang, frame_shift: Seconds, root: PathLike | None = None
 ) -> Iterator[tuple[str, Segmentation]]:
     """One utterance for each speaker of each file. Folders below `root` name the speakers."""
+    unlike: dict[Path, Seconds] = {}
     for key, tiers in read_tiers(paths, root):
+        if (own := clear_frame_shift(tiers)) and not math.isclose(own, frame_shift):
+            unlike[tiers.path] = own
         words = _spoken_words(tiers)
         try:
             utterance = _to_frames(_tier_segments(tiers, words, lang), lang, frame_shift)
@@ -209,3 +222,11 @@ def textgrid_segmentations(
             raise InputError(f"{tiers.path}: {error}") from error
         spans = _tier_words(words, utterance) if tiers.words else None
         yield key, replace(utterance, words=spans, speaker=tiers.speaker)
+    if unlike:
+        log.warning(
+            "%s: its times suit frames of %g s, but are read as frames of %g s (files like it: "
+            "%d); measures of different aligners do not compare",
+            *next(iter(unlike.items())),
+            frame_shift,
+            len(unlike),
+        )

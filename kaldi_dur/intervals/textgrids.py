@@ -1,5 +1,4 @@
-"""Praat TextGrids, laid out as the Montreal Forced Aligner does: tiers `words` and `phones`, or
-`SPEAKER - words` and `SPEAKER - phones` for each speaker."""
+"""Praat TextGrids as each speaker's words and phones, under the names that aligners give them."""
 
 from __future__ import annotations
 
@@ -21,10 +20,25 @@ from kaldi_dur.util.arrays import PathLike, Seconds
 log = logging.getLogger(__name__)
 
 _DECIMALS = 6
-_PAUSES = frozenset(("", "sil", "sp", "<eps>", "<sil>", "<p:>", "pau", "h#"))
-_TIER_NAME = re.compile(
-    r"(?:(?P<speaker>.*?)(?P<joint>[-–—_:./\s]+))?(?P<kind>phone|word)s?", re.IGNORECASE
+_PAUSES = frozenset(("", "sil", "sp", "<eps>", "<sil>", "<p:>", "<p>", "(...)", "pau", "h#"))
+# Those of Kaldi's recipes, Gentle and MAUS, which has one set for SAMPA and one for the IPA.
+_NOISES = frozenset(
+    ("spn", "nsn", "gbg", "oov", "noise", "laughter", "<unk>", "<usb>", "<nib>", "(.)", "(..)")
 )
+# FAVE's and P2FA's breath, cough, laugh, lip smack and noise. Elsewhere these may be speech.
+_FAVE_NOISES = frozenset(("br", "cg", "lg", "ls", "ns"))
+# The names of tiers, the most trusted first: MAUS, DoReCo and SPPAS have their own.
+_TIER_KINDS = {
+    "phones": ("phone", "mau", "phoneme", "phonalign", "phon", "ph", "segment"),
+    "words": ("word", "ort", "tokensalign", "wd"),
+}
+_KIND = f"(?P<kind>{'|'.join(name for names in _TIER_KINDS.values() for name in names)})s?"
+_TIER_NAMES = (
+    re.compile(rf"{_KIND}(?P<joint>@)(?P<speaker>.+)", re.IGNORECASE),  # as in ELAN
+    re.compile(rf"(?:(?P<speaker>.*?)(?P<joint>[-–—_:./\s]+))?{_KIND}", re.IGNORECASE),
+)
+# MAUS marks each tier whose times it took from its phones, as in ORT-MAU and KAN-MAU.
+_FROM_MAUS = re.compile(r"\b(ORT|KAN|KAS|TRL|TRN|TR2|TRO|MAS|SPK)-MAU\b")
 
 
 class Tiers(NamedTuple):
@@ -42,7 +56,7 @@ def is_pause(label: str) -> bool:
 
 
 def is_noise(label: str) -> bool:
-    return label.lower() == "spn"
+    return label.lower() in _NOISES
 
 
 def _has_suffix(path: Path) -> bool:
@@ -52,7 +66,7 @@ def _has_suffix(path: Path) -> bool:
 def textgrid_files(source: PathLike) -> list[Path]:
     """`source` itself, or the TextGrids at any depth in it; none if it is a folder of Kaldi's.
 
-    The aligner's JSON counts too, unless a TextGrid of the same name lies beside it.
+    An aligner's JSON counts too, unless a TextGrid of the same name lies beside it.
     """
     path = Path(source)
     if path.is_file():
@@ -113,18 +127,50 @@ def _intervals(path: Path, tier: Tier) -> list[Interval]:
     return intervals
 
 
+def _tier_name(tier: Tier) -> re.Match[str] | None:
+    name = _FROM_MAUS.sub(r"\1", tier.name.strip())
+    return next(filter(None, (form.fullmatch(name) for form in _TIER_NAMES)), None)
+
+
+def _of_kind(named: Sequence[tuple[re.Match[str], Tier]], kind: str) -> dict[str, list[Tier]]:
+    """Each speaker's tiers, under the most trusted name that the file has."""
+    tiers: dict[str, list[Tier]] = {}
+    for name in _TIER_KINDS[kind]:
+        for found, tier in named:
+            if found["kind"].lower() == name:
+                tiers.setdefault(found["speaker"] or "", []).append(tier)
+        if tiers:
+            break
+    return tiers
+
+
 def _tiers_by_speaker(tiers: Sequence[Tier]) -> dict[str, tuple[list[Tier], list[Tier]]]:
     """Each speaker's phone tiers and word tiers. The name is empty if the tiers give none."""
-    named = [(found, t) for t in tiers if (found := _TIER_NAME.fullmatch(t.name.strip()))]
-    phones, words = dict[str, list[Tier]](), dict[str, list[Tier]]()
-    for found, tier in named:
-        kind = phones if found["kind"].lower() == "phone" else words
-        kind.setdefault(found["speaker"] or "", []).append(tier)
+    named = [(found, tier) for tier in tiers if (found := _tier_name(tier))]
+    phones, words = _of_kind(named, "phones"), _of_kind(named, "words")
     any_case = {name.lower(): found for name, found in words.items() if name not in phones}
     speakers = {n: (own, words.get(n) or any_case.get(n.lower(), [])) for n, own in phones.items()}
     # Beside `phones`, a lone tier such as `target phones` is a note, and not another speaker.
-    dashed = {"", *(found["speaker"] for found, _ in named if " - " in (found["joint"] or ""))}
-    return {n: own for n, own in speakers.items() if n in dashed or own[1] or "" not in speakers}
+    marked = {"", *(f["speaker"] for f, _ in named if re.search(" - |@", f["joint"] or ""))}
+    return {n: own for n, own in speakers.items() if n in marked or own[1] or "" not in speakers}
+
+
+def _with_fave_noises(tiers: Tiers) -> Tiers:
+    """They are noises among phones in capitals, or under a word such as `{NS}`."""
+    if not any(phone.label.lower() in _FAVE_NOISES for phone in tiers.phones):
+        return tiers
+    others = (label for label in _labels(tiers.phones) if label.lower() not in _FAVE_NOISES)
+    in_capitals = all(label.isupper() or is_noise(label) for label in others)
+    braced = [word for word in tiers.words if word.label[:1] == "{"]
+
+    def is_fave_noise(phone: Interval) -> bool:
+        middle = (phone.start + phone.end) / 2
+        return phone.label.lower() in _FAVE_NOISES and (
+            (in_capitals and phone.label.islower()) or any(w.start < middle < w.end for w in braced)
+        )
+
+    phones = [p._replace(label="spn") if is_fave_noise(p) else p for p in tiers.phones]
+    return tiers._replace(phones=phones)
 
 
 def _labels(intervals: Sequence[Interval]) -> list[str]:
@@ -137,7 +183,7 @@ def _versions(path: Path, phones: Sequence[Tier], words: Sequence[Tier]) -> list
     for number, tier in enumerate(phones[: len(words) or None]):
         pair = Tiers(path, _intervals(path, tier), _intervals(path, words[number]) if words else [])
         if all(_labels(pair.words or pair.phones) != _labels(k.words or k.phones) for k in kept):
-            kept.append(pair)
+            kept.append(_with_fave_noises(pair))
     return kept
 
 
@@ -172,11 +218,17 @@ def read_tiers(
 
     Folders below `root` name the speakers. `quiet` is for files that will be read again.
     """
-    owners, latin, repeats = dict[str, Path](), list[str](), list[str]()
+    owners: dict[str, Path] = {}
+    latin, repeats, untimed = list[str](), list[str](), list[str]()
     for path, name in zip(paths, _names(paths), strict=True):
         grid = read_textgrid(path)
         if grid.is_latin:
             latin.append(_latin_note(path, grid.tiers))
+        if grid.unfound:
+            untimed.append(
+                f"{path}: {len(grid.unfound)} words, such as {grid.unfound[0]!r}, were not found "
+                "in the audio; if they were spoken, their time counts as silence"
+            )
         folder = path.parent.name if root and Path(root) not in (path, path.parent) else ""
         for speaker, tiers in _file_tiers(path, grid.tiers, repeats):
             key = "-".join([*speaker.split(), "_".join(name.split())])
@@ -186,7 +238,7 @@ def read_tiers(
             # An unnamed pair of tiers after the first has only its number.
             whole_name = folder + speaker if speaker[:1] in ("", " ") else speaker
             yield key, tiers._replace(speaker="_".join(whole_name.split()) or None)
-    for notes in () if quiet else filter(None, (latin, repeats)):
+    for notes in () if quiet else filter(None, (latin, repeats, untimed)):
         log.warning("%s%s", notes[0], f" (and {len(notes) - 1} more like it)" if notes[1:] else "")
 
 

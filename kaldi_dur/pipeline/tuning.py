@@ -20,14 +20,14 @@ from kaldi_dur.evaluation.model_costs import scored_candidates, weight_vector
 from kaldi_dur.evaluation.recipe_scores import check_against_recipe
 from kaldi_dur.evaluation.significance import Comparison, compare_counts
 from kaldi_dur.evaluation.wer import WordErrors
-from kaldi_dur.kaldi.data.datadir import read_utt2spk
+from kaldi_dur.kaldi.data.datadir import beside, read_utt2spk
 from kaldi_dur.kaldi.exp.folders import decode_system
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.pipeline.fit.folds import Folds, make_folds
 from kaldi_dur.pipeline.fit.forecasting import weigh
-from kaldi_dur.pipeline.fit.inputs import DEFAULT_FOLDS, beside
+from kaldi_dur.pipeline.fit.inputs import DEFAULT_FOLDS
 from kaldi_dur.pipeline.fit.weighing import HeldOut, rounded
 from kaldi_dur.util.arrays import PathLike, Seconds
 from kaldi_dur.util.threads import one_thread

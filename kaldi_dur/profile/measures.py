@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def _pauses(speech: Speech, is_pause: Bools) -> Measures:
     pauses, silent = speech.silence[is_pause], float(speech.silence.sum())
     # A pause's place is the share of its utterance's sounds that come before it.
     edges = np.append(np.flatnonzero(speech.starts_utterance), len(speech))
-    places = np.flatnonzero(is_pause & ~speech.starts_utterance)
+    places = np.flatnonzero(is_pause)
     owner = np.searchsorted(edges, places, side="right") - 1
     thirds = 3 * (places - edges[owner]) // (edges[owner + 1] - edges[owner])
     early, middle, late = np.bincount(thirds, minlength=3).tolist()
@@ -131,28 +132,31 @@ def _pauses(speech: Speech, is_pause: Bools) -> Measures:
 
 
 def _rhythm(speech: Speech, is_vowel: Bools) -> Measures:
-    """An interval is a run of vowels, or of consonants. It crosses words, but no silence."""
+    """Each utterance's, averaged. Pooled intervals would spread with changes of tempo too.
+
+    An interval is a run of vowels, or of consonants. It crosses words, but no silence.
+    """
     starts = speech.starts_stretch.copy()
     starts[1:] |= is_vowel[1:] != is_vowel[:-1]
     intervals = _MILLISECONDS * _sums(speech.duration, starts)
-    is_vocalic, utterance = is_vowel[starts], np.cumsum(speech.starts_utterance)[starts]
-    found: Measures = {}
+    cuts = np.flatnonzero(speech.starts_utterance[starts])[1:]
+    values: dict[str, list[float]] = {}
+    for own in zip(np.split(intervals, cuts), np.split(is_vowel[starts], cuts), strict=True):
+        for name, value in _utterance_rhythm(*own):
+            values.setdefault(name, []).append(float(value))
+    return {name: sum(found) / len(found) for name, found in values.items()}
+
+
+def _utterance_rhythm(intervals: Doubles, is_vocalic: Bools) -> Iterator[tuple[str, float]]:
     if 0 < _count(is_vocalic) < len(intervals):
-        found["percent_v"] = float(100 * intervals[is_vocalic].sum() / intervals.sum())
-    for kind, chosen in (("v", is_vocalic), ("c", ~is_vocalic)):
-        lengths, owners = intervals[chosen], utterance[chosen]
-        if (deviation := _deviation(lengths)) is None:
-            continue
-        found[f"delta_{kind}"] = deviation
-        found[f"varco_{kind}"] = 100 * deviation * len(lengths) / float(lengths.sum())
-        is_pair = owners[1:] == owners[:-1]
-        first, second = lengths[:-1][is_pair], lengths[1:][is_pair]
-        if len(first) >= LEAST_FOR_SPREAD - 1:
-            differences = np.abs(first - second)
-            relative = differences / ((first + second) / 2)
-            found[f"rpvi_{kind}"] = float(differences.sum()) / len(first)
-            found[f"npvi_{kind}"] = 100 * float(relative.sum()) / len(first)
-    return found
+        yield "percent_v", 100 * intervals[is_vocalic].sum() / intervals.sum()
+    for kind, lengths in (("v", intervals[is_vocalic]), ("c", intervals[~is_vocalic])):
+        if (deviation := _deviation(lengths)) is not None:
+            differences, means = np.abs(np.diff(lengths)), (lengths[:-1] + lengths[1:]) / 2
+            yield f"delta_{kind}", deviation
+            yield f"varco_{kind}", 100 * deviation * len(lengths) / lengths.sum()
+            yield f"rpvi_{kind}", differences.sum() / len(differences)
+            yield f"npvi_{kind}", 100 * (differences / means).sum() / len(differences)
 
 
 def _syllables(speech: Speech, is_vowel: Bools) -> Measures:

@@ -1,67 +1,110 @@
-"""The file of `utterance number` lines, as people and their spreadsheets write it."""
+"""People's ratings of utterances: which are to be believed, and their mean for each utterance."""
 
 from __future__ import annotations
 
-import csv
 import logging
 import re
-from collections.abc import Collection
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Sequence
+from functools import cache
+from itertools import pairwise
+from statistics import fmean
 
-from kaldi_dur.errors import InputError, MismatchError
+import numpy as np
+
+from kaldi_dur.errors import MismatchError
 from kaldi_dur.files.spreadsheet import cell_text
-from kaldi_dur.kaldi.io.textfile import read_lines, split_fields
+from kaldi_dur.profile.rating_table import MISSING_CODES, Mark, read_marks
 from kaldi_dur.profile.source import SpeechSource
 from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 
-_NUMBER = re.compile(r"[-+]?(\d{1,15}([.,]\d*)?|[.,]\d+)([eE][-+]?\d{1,2})?")
-_UNRATED = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
+_ENDING = re.compile(r"\.(textgrid|[a-z][a-z0-9]{1,3}|3g[p2]p?)$", re.IGNORECASE)
+_FEWEST_TO_JUDGE = 10
+# No scale in use ends below this, however low a class's ratings are.
+_LOWEST_TOP = 5
+_MOST_NAMED = 5
 
 
-def _cells(line: str, keys: Collection[str]) -> list[str]:
-    """Split at whichever separator leaves a known id in front; failing that, a number behind."""
-    readings = [next(csv.reader([line], delimiter=d, skipinitialspace=True)) for d in "\t;, "]
-    readings = [[cell.strip() for cell in cells] for cells in (*readings, split_fields(line))]
-    readings = [[cell_text(first), *filter(None, rest)] for first, *rest in readings]
-    known = (cells for cells in readings if cells[0] in keys)
-    rated = (cells for cells in readings if len(cells) == 2 and _NUMBER.fullmatch(cells[1]))
-    return next(known, None) or next(rated, None) or split_fields(re.sub('[;,"]', " ", line))
+class _Ids:
+    """Finds the utterance or recording that a cell names, perhaps by its file."""
+
+    def __init__(self, keys: Collection[str]) -> None:
+        self._keys = keys
+        plain = Counter(map(self._plain, keys))
+        self._by_plain = {self._plain(key): key for key in keys if plain[self._plain(key)] == 1}
+
+    @staticmethod
+    def _plain(name: str) -> str:
+        # A spreadsheet drops the leading zeros of a long id that looks like a number.
+        name = "_".join(unicodedata.normalize("NFC", name).casefold().split())
+        return name.lstrip("0") if name.isdigit() and len(name.lstrip("0")) > 3 else name
+
+    def __call__(self, cell: str) -> str | None:
+        if (name := cell_text(cell)) in self._keys:
+            return name
+        *folders, stem = re.split(r"[/\\]", _ENDING.sub("", name))
+        tried = (name, "-".join([*folders[-1:], stem]), stem)
+        return next(filter(None, (self._by_plain.get(self._plain(each)) for each in tried)), None)
 
 
-def _read_numbers(path: PathLike, keys: Collection[str]) -> dict[str, float]:
-    ratings: dict[str, float] = {}
-    lines: dict[str, int] = {}
-    for number, line in read_lines(path):
-        try:
-            cells = _cells(line, keys)
-        except csv.Error as error:
-            raise InputError(f"{path}, line {number}: {error}") from error
-        if not cells or (cells[0] not in keys and line.startswith("#")):
-            continue
-        key, value = cells[0], " ".join(cells[1:]).replace("\N{MINUS SIGN}", "-")
-        is_rated = bool(_NUMBER.fullmatch(value))
-        if not (is_rated or lines or key in keys):
-            continue  # a title or a header
-        if not is_rated and value.lower() not in _UNRATED:
-            raise InputError(
-                f"{path}, line {number}: expected an utterance and one number, found {line[:60]!r}"
-            )
-        if lines.setdefault(key, number) != number:
-            raise InputError(f"{path}, line {number}: {key} is already on line {lines[key]}")
-        if is_rated:
-            ratings[key] = float(value.replace(",", "."))
-    if not ratings:
-        raise InputError(f"{path}: no line has an utterance and one number")
-    return ratings
+def stray_values(values: Sequence[float]) -> set[float]:
+    """Those that are off the others' scale, as -99 and 85 are among ratings from 0 to 10.
+
+    A rating that is only rare must stay, so these lie both far from the median and beyond a gap.
+    """
+    plain = np.array([value for value in values if value not in MISSING_CODES])
+    if len(values) < _FEWEST_TO_JUDGE or not len(plain):
+        return set()
+    middle = float(np.median(plain))
+    reach = max(abs(middle), 6 * float(np.median(np.abs(plain - middle))))
+    strays = set()
+    for side in (1, -1):
+        centre = side * middle
+        outwards = sorted({centre, *(side * value for value in values if side * value > centre)})
+        fence = max(centre + reach, _LOWEST_TOP)
+        for last, value in pairwise(outwards):
+            if value > fence and value - last > max(abs(last), abs(middle)) / 2:
+                strays |= {side * far for far in outwards if far >= value}
+                break
+    kept = set(values) - strays
+    # A scale that goes below zero goes about as far above it.
+    if len(negative := {value for value in kept if value < 0}) == 1 and negative <= set(
+        MISSING_CODES
+    ):
+        strays |= {value for value in negative if max(kept) >= -4 * value}
+    return strays
 
 
-def read_ratings(path: PathLike, source: SpeechSource) -> dict[str, float]:
-    """The rating of each utterance that has one: its own, or else its recording's."""
-    keys = {*source.utterances, *source.recordings.values()}
-    given = _read_numbers(path, keys)
-    if strangers := [key for key in given if key not in keys]:
-        if len(strangers) == len(given):
+def _believable(path: PathLike, marks: Sequence[Mark]) -> list[Mark]:
+    strays = stray_values([mark.value for mark in marks])
+    kept = [mark for mark in marks if mark.value not in strays]
+    if strays:
+        first = {mark.value: mark for mark in reversed(marks) if mark.value in strays}
+        named = sorted(first.values(), key=lambda mark: mark.line)[:_MOST_NAMED]
+        log.warning(
+            "%s: %d ratings are far outside the others' range of %g to %g, and are not learned "
+            "from: %s%s",
+            path,
+            len(marks) - len(kept),
+            min(mark.value for mark in kept),
+            max(mark.value for mark in kept),
+            ", ".join(f"{mark.value:g} ({mark.name}, line {mark.line})" for mark in named),
+            ", and other values" * (len(first) > len(named)),
+        )
+    return kept
+
+
+def read_ratings(
+    path: PathLike, source: SpeechSource, columns: Sequence[str] = ()
+) -> dict[str, float]:
+    """The mean rating of each utterance that has any: its own, or else its recording's."""
+    find = cache(_Ids({*source.utterances, *source.recordings.values()}))
+    marks = read_marks(path, find, columns)
+    if strangers := list(dict.fromkeys(mark.name for mark in marks if not find(mark.name))):
+        if not any(find(mark.name) for mark in marks):
             raise MismatchError(
                 f"{path}: none of its ids, such as {strangers[0]}, is an utterance of "
                 f"{source.path}, such as {next(iter(source.utterances))}"
@@ -69,7 +112,17 @@ def read_ratings(path: PathLike, source: SpeechSource) -> dict[str, float]:
         log.warning(
             "%s: %d ids, such as %s, are not in %s", path, len(strangers), strangers[0], source.path
         )
+    given: dict[str | None, list[float]] = {}
+    for mark in _believable(path, [mark for mark in marks if find(mark.name)]):
+        given.setdefault(find(mark.name), []).append(mark.value)
+    if several := [key for key, values in given.items() if len(values) > 1]:
+        log.info(
+            "%s: %d ids, such as %s, have several ratings, which are averaged",
+            path,
+            len(several),
+            several[0],
+        )
     names = {key: key if key in given else source.recordings.get(key) for key in source.utterances}
     if unrated := [key for key, name in names.items() if name not in given]:
         log.warning("%s: %d utterances, such as %s, have no rating", path, len(unrated), unrated[0])
-    return {key: given[name] for key, name in names.items() if name is not None and name in given}
+    return {key: fmean(given[name]) for key, name in names.items() if name in given}

@@ -9,15 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.costs.record import model_digest
 from kaldi_dur.errors import InputError
-from kaldi_dur.kaldi.lang.folder import Lang
-from kaldi_dur.models.model import DurationModel
-from kaldi_dur.profile.ratings import read_ratings
 from kaldi_dur.profile.scorer import LEAST_SOUNDS, Agreement, Curve, Scorer, measure_table
-from kaldi_dur.profile.source import SpeechSource, read_speech
-from kaldi_dur.rate.measures import MIN_PAUSE
+from kaldi_dur.profile.source import SpeechSource
 from kaldi_dur.util.arrays import AnyArray, Doubles, PathLike, Seconds
 
 log = logging.getLogger(__name__)
@@ -30,6 +25,7 @@ FEATURES = (
     *("log_prob", "extra_seconds", "stretched_seconds", "squeezed_share"),
     *("phone_misfit", "word_misfit"),
 )
+_IN_PLACE_OF_SYLLABLES = ("words", "words_per_minute")
 _KNOT_QUANTILES = (0.01, 0.5, 0.99)
 _L2 = 10.0
 _MAX_FOLDS = 10
@@ -39,57 +35,17 @@ _DIGITS = 6
 Table = Mapping[str, Doubles]
 
 
-def learn_ratings(
-    lang: Lang | PathLike | None,
-    model: DurationModel | PathLike | None,
-    source: PathLike,
-    ratings: PathLike,
-    *,
-    about: str | None = None,
-    min_pause: Seconds = MIN_PAUSE,
-    text: PathLike | None = None,
-    utt2spk: PathLike | None = None,
-    phone_classes: PathLike | None = None,
-    lmwt: float | None = None,
-    mdl: PathLike | None = None,
-    frame_shift: Seconds | None = None,
-    options: RescoringOptions | None = None,
-) -> Scorer:
-    """Learn to predict the `utterance number` lines of the file `ratings` from timing.
-
-    A line may name a recording of the source's `segments`, to rate all its utterances.
-    The scorer's `agreement` is measured on speakers held out in folds. With a `model`, it uses
-    that model's measures too, and then needs it to rate. `about` describes it to its users.
-    `lang`, `source`, `min_pause`, `text`, `utt2spk`, `phone_classes`, `lmwt`, `mdl`,
-    `frame_shift` and `options` are as in `timing_profile`.
-    """
-    speech = read_speech(
-        lang,
-        model,
-        source,
-        text=text,
-        utt2spk=utt2spk,
-        phone_classes=phone_classes,
-        lmwt=lmwt,
-        mdl=mdl,
-        frame_shift=frame_shift,
-        options=options,
-    )
-    rated = read_ratings(ratings, speech)
-    if short := [key for key in rated if len(speech.utterances[key]) < LEAST_SOUNDS]:
-        log.warning("%d utterances, such as %s, are too short to learn from", len(short), short[0])
-    for key in short:
-        del rated[key]
-    return _learn(speech, rated, ratings, about, min_pause)
-
-
-def _learn(
+def fit_scorer(
     source: SpeechSource,
     ratings: Mapping[str, float],
     path: PathLike,
     about: str | None,
     min_pause: Seconds,
 ) -> Scorer:
+    """`path` is the file that the ratings came from."""
+    if short := [key for key in ratings if len(source.utterances[key]) < LEAST_SOUNDS]:
+        log.warning("%d utterances, such as %s, are too short to learn from", len(short), short[0])
+    ratings = {key: ratings[key] for key in ratings if len(source.utterances[key]) >= LEAST_SOUNDS}
     names, speaker = np.unique([source.speakers[key] for key in ratings], return_inverse=True)
     amount = f"{len(ratings)} rated utterances of {len(names)} speakers"
     if len(names) < _LEAST_SPEAKERS or len(ratings) < _LEAST_UTTERANCES:
@@ -101,7 +57,8 @@ def _learn(
     if target.min() == target.max():
         raise InputError(f"{path}: every rating is {target[0]:g}, so there is nothing to learn")
     utterances = [source.utterances[key] for key in ratings]
-    table = measure_table(utterances, FEATURES, min_pause)
+    stand_ins = () if source.has_vowels else _IN_PLACE_OF_SYLLABLES
+    table = measure_table(utterances, FEATURES + stand_ins, min_pause)
     curves = fit_curves(table, target)
     if not curves:
         raise InputError(f"{source.path}: the rated utterances all have the same timing")

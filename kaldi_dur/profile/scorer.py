@@ -6,7 +6,7 @@ import json
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -109,9 +109,29 @@ class Scorer:
     """How far pooling moves a rating towards its speaker's mean."""
     curves: Mapping[str, Curve] = field(repr=False)
     source: str = field(default="the scorer", compare=False)
+    variants: Sequence[Scorer] = field(default=(), compare=False, repr=False)
+    """What stands in for a shipped scorer on other frames, or where no vowels are known."""
+
+    def suited_to(self, source: SpeechSource) -> Scorer:
+        """The first of itself and its variants that has the source's frames and measures."""
+        fitting = [each for each in (self, *self.variants) if each._has_frames_of(source)]
+        return next((each for each in fitting if not each._lacking(source)), [*fitting, self][0])
+
+    def _has_frames_of(self, source: SpeechSource) -> bool:
+        return math.isclose(self.frame_shift, source.frame_shift, rel_tol=1e-4)
+
+    def _lacking(self, source: SpeechSource) -> list[str]:
+        """Its measures that the source cannot tell, for want of vowels or words."""
+        speech = Speech.join(list(source.utterances.values()))
+        if speech.is_vowel is not None and speech.starts_word is not None:
+            return []
+        pooled = measure(speech, self.min_pause)
+        return [name for name in self.curves if pooled[name] is None]
 
     def rate(self, source: SpeechSource, pool_speakers: bool = False) -> dict[str, Rating]:
         """The rating of each utterance that holds enough speech."""
+        if (suited := self.suited_to(source)) is not self:
+            return suited.rate(source, pool_speakers)
         self._check(source)
         pieces = {
             key: self._pieces(speech)
@@ -147,7 +167,7 @@ class Scorer:
         ]
 
     def _check(self, source: SpeechSource) -> None:
-        if not math.isclose(self.frame_shift, source.frame_shift, rel_tol=1e-4):
+        if not self._has_frames_of(source):
             raise MismatchError(
                 f"{self.source} was learned on frames of {self.frame_shift:g} s, but {source.path} "
                 f"has frames of {source.frame_shift:g} s; run kaldi-dur learn-ratings on speech "
@@ -159,14 +179,11 @@ class Scorer:
             raise MismatchError(
                 f"{self.source} needs the duration model that it was learned with, and {given}"
             )
-        speech = Speech.join(list(source.utterances.values()))
-        if speech.is_vowel is None or speech.starts_word is None:
-            pooled = measure(speech, self.min_pause)
-            if lacking := [name for name in self.curves if pooled[name] is None]:
-                unknown = "vowels" if speech.is_vowel is None else "words"
-                raise MismatchError(
-                    f"{self.source} needs the {unknown} of {source.path}, for {lacking[0]}"
-                )
+        if lacking := self._lacking(source):
+            unknown = "words" if source.has_vowels else "vowels"
+            raise MismatchError(
+                f"{self.source} needs the {unknown} of {source.path}, for {lacking[0]}"
+            )
         if source.is_recognised != self.is_from_lattices:
             log.warning(
                 "%s was learned from %s, unlike %s, so its ratings may agree less well",
@@ -179,7 +196,7 @@ class Scorer:
     def save(self, path: PathLike) -> None:
         """Write the scorer to the file `path`, whole or not at all."""
         state: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, **vars(self)}
-        del state["source"], state["curves"]
+        del state["source"], state["curves"], state["variants"]
         for name in ("agreement", "pooled_agreement"):
             state[name] = state[name]._asdict()
         # One line for each setting and each curve, so that the file reads as a table.
@@ -199,12 +216,24 @@ def measure_table(
 
 
 def load_scorer(path: PathLike) -> Scorer:
-    """Read the scorer file `path`, or the shipped one named `read-english`. This runs no code."""
+    """Read the scorer file `path`, or the shipped one named `read-english`. This runs no code.
+
+    The shipped one suits frames of 10 ms and of 30 ms.
+    """
     folder = Path(str(resources.files("kaldi_dur.conf"))) / "scorers"
-    shipped = {file.stem: file for file in folder.glob("*.json")}
-    file = Path(path) if Path(path).is_file() else shipped.get(str(path), Path(path))
-    if not file.exists():
+    # NAME.json is a scorer, and each NAME.VARIANT.json one of its variants.
+    shipped = sorted(file.stem for file in folder.glob("*.json") if "." not in file.stem)
+    if str(path) in shipped and not Path(path).is_file():
+        files = sorted(folder.glob(f"{path}.*.json"), key=lambda file: file.stem)
+        variants = tuple(_read_scorer(file, path) for file in files)
+        return replace(_read_scorer(folder / f"{path}.json", path), variants=variants)
+    if not Path(path).exists():
         raise InputError(f"{path}: no such file, nor a shipped scorer ({', '.join(shipped)})")
+    return _read_scorer(Path(path), path)
+
+
+def _read_scorer(file: Path, path: PathLike) -> Scorer:
+    """`path` is its name in messages."""
     if (found := kinds.describe(file)) != kinds.TEXT:
         raise InputError(f"{path}: it is {found}, not a scorer")
     try:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from kaldi_dur.corpus.aligned import Corpus, read_corpus
 from kaldi_dur.corpus.filters import WordFilter
@@ -22,6 +24,7 @@ from kaldi_dur.evaluation.candidates import Candidates, Entry
 from kaldi_dur.evaluation.grid import Grid, Point, SearchRange
 from kaldi_dur.evaluation.model_costs import scored_candidates
 from kaldi_dur.evaluation.recipe_scores import check_against_recipe
+from kaldi_dur.kaldi.data.datadir import beside, read_utt2spk
 from kaldi_dur.kaldi.exp.folders import decode_system, read_decode_dir
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.models.model import DurationModel, as_model
@@ -81,6 +84,11 @@ def _entries(source: CostedSource, decode_dir: PathLike) -> Iterator[Entry]:
         yield Entry.of(key, utterance.lattice)
 
 
+def _own_utt2spk(decode_dir: PathLike) -> Path | None:
+    """`transcribe` leaves one in its decode folder."""
+    return beside(decode_dir, "utt2spk") if os.path.isdir(decode_dir) else None
+
+
 def examine(
     lang: Lang | PathLike,
     model: DurationModel | PathLike,
@@ -116,7 +124,8 @@ def examine(
         word_filter: How words are edited before they are compared.
         mdl: The transition model, if not `final.mdl` in the folder above `decode_dir`.
         frame_shift: The length of a frame in seconds, if the folders do not say it.
-        utt2spk: Each utterance's speaker, for errors and rates by speaker and for an adapted model.
+        utt2spk: Each utterance's speaker, for an adapted model and for errors and rates by speaker.
+            Those two need none if the folder of `text`, or `decode_dir`, has its own.
         options: Word costs for the rescored side, and what is known about the lattices.
     """
     lang, model = as_lang(lang), as_model(model)
@@ -131,8 +140,10 @@ def examine(
             f"{decode_dir}: the lattices are already rescored, so the costs would count twice; "
             "give the first pass, or --rescored=no"
         )
-    models, costs = source.models, ArcCosts.build(lang, model, system, complete.lmwt)
+    costs = ArcCosts.build(lang, model, system, complete.lmwt)
     references = References(text, lang, word_filter)
+    listed = utt2spk or beside(text, "utt2spk") or _own_utt2spk(decode_dir)
+    speakers = read_utt2spk(listed) if listed else {}
     probabilities = None if skips is None else _skip_probabilities(skips)
     tree = scoring_tree(model)
     if alignments is not None and tree is None:
@@ -202,10 +213,10 @@ def examine(
         decode_dir=decode_dir,
         text=text,
         alignments=alignments,
-        utt2spk=utt2spk,
+        utt2spk=listed,
         outcome=outcome,
         unlike=unlike,
-        speaker_errors=errors_by_speaker(outcome, models.speakers),
+        speaker_errors=errors_by_speaker(outcome, speakers),
         words=errors_by_word(outcome),
         penalties=largest_penalties(
             model, outcome.after.weights, candidates, decode_dir, system.transitions
@@ -215,7 +226,7 @@ def examine(
         surfaces=tuning_surfaces(candidates, model, outcome.after.weights),
         histograms=[] if tree is None else cluster_histograms(tree, model.phones, corpus),
         rates=rates,
-        speakers=group_by_speaker(rates, models.speakers, utt2spk),
+        speakers=group_by_speaker(rates, speakers, listed),
         bands=rate_bands(rates, outcome),
         skips=probabilities,
         reliability=confidences,

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from urllib.parse import quote
 
 import numpy as np
 
 from kaldi_dur import __version__
 from kaldi_dur.profile.scorer import Scorer
 from kaldi_dur.report.profile_groups import Group, held_longest
+from kaldi_dur.report.profile_sentences import sentences
 from kaldi_dur.report.template import PAGE
 from kaldi_dur.report.text import as_html, counted, readable
 
@@ -82,12 +84,13 @@ def _summary(shown: Group, reference: Group | None, scorer: Scorer | None) -> st
     return f'<p class="aside">{" ".join(notes)}</p>\n{_verdict(shown, reference)}\n{about}'
 
 
-def _speakers(shown: Group) -> str:
+def _speakers(shown: Group, pages: Mapping[str, str]) -> str:
     columns = {name: form for name, form in _COLUMNS.items() if len(shown.values(name))}
     headings, rows = ["speaker", *(heading for heading, _ in columns.values())], []
     has_model = shown.source.model is not None
     for row in shown.rows:
-        cells = [as_html(row["speaker"])]
+        who, page = as_html(row["speaker"]), pages.get(row["speaker"])
+        cells = [f'<a href="{quote(page)}">{who}</a>' if page else who]
         for name, (_, decimals) in columns.items():
             cells.append("" if row[name] is None else f"{row[name]:.{decimals}f}")
         if has_model:
@@ -108,7 +111,7 @@ def _words(shown: Group) -> str | None:
     return _table(headings, rows) if rows else None
 
 
-def _sections(shown: Group, plots: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+def _figures(shown: Group, plots: Mapping[str, str]) -> Iterator[tuple[str, str]]:
     def figure(name: str, caption: str) -> str:
         return (
             f'<figure><div class="wide">{plots[name]}</div>'
@@ -116,8 +119,9 @@ def _sections(shown: Group, plots: Mapping[str, str]) -> Iterator[tuple[str, str
         )
 
     caption = (
-        "Each dot is a speaker, and a black line is a group's median. Rhythm depends on the text "
-        "too, so compare readings of the same sentences."
+        "Each dot is a speaker; on a class's page, point at it for the name, and click for "
+        "their page. A black line is a group's median. Rhythm depends on the text too, so compare "
+        "readings of the same sentences."
     )
     yield "Measures", figure("measures", caption)
     caption = f"A pause is a silence of at least {shown.min_pause:g} s inside an utterance."
@@ -130,9 +134,20 @@ def _sections(shown: Group, plots: Mapping[str, str]) -> Iterator[tuple[str, str
                 "called held only if its whole interval lies above the speaker's overall ratio."
             )
         yield "Sounds", figure("phones", caption)
+
+
+def _sections(
+    shown: Group, plots: Mapping[str, str], pages: Mapping[str, str]
+) -> Iterator[tuple[str, str]]:
+    if len(shown.rows) == 1 and (
+        said := sentences(shown.source, shown.rows[0]["speaker"], shown.min_pause)
+    ):
+        yield "Sentences", said
+    if plots:
+        yield from _figures(shown, plots)
     if words := _words(shown):
         yield "Words held longest", words
-    table = _speakers(shown)
+    table = _speakers(shown, pages)
     if len(shown.rows) > 1:
         yield "Speakers", table
     elif reasons := shown.rows[0].get("reasons"):
@@ -142,16 +157,23 @@ def _sections(shown: Group, plots: Mapping[str, str]) -> Iterator[tuple[str, str
 
 
 def render_profile_page(
-    shown: Group, reference: Group | None, scorer: Scorer | None, plots: Mapping[str, str]
+    shown: Group,
+    reference: Group | None,
+    scorer: Scorer | None,
+    plots: Mapping[str, str],
+    pages: Mapping[str, str],
+    class_page: str | None = None,
 ) -> str:
-    sections = list(enumerate(_sections(shown, plots), 1))
+    """`pages` has the file of each speaker who has one. Those link back to `class_page`."""
+    sections = list(enumerate(_sections(shown, plots, pages), 1))
+    back = f'<a href="{class_page}">The class</a>' if class_page else ""
     who = "a class" if len(shown.rows) > 1 else shown.rows[0]["speaker"]
     title = f"Timing profile of {html.escape(readable(who))}"
     return PAGE.substitute(
         title=title,
         heading=title,
         summary=_summary(shown, reference, scorer),
-        links="".join(f'<a href="#part{n}">{heading}</a>' for n, (heading, _) in sections),
+        links=back + "".join(f'<a href="#part{n}">{heading}</a>' for n, (heading, _) in sections),
         sections="\n".join(f'<h2 id="part{n}">{head}</h2>\n{body}' for n, (head, body) in sections),
         version=__version__,
     )

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import html
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from urllib.parse import quote
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,6 +21,7 @@ from kaldi_dur.report.text import readable
 _COLUMNS = 3
 _MOST_PHONES = 48
 _PAUSE_BOUNDS = (0.5, 1.0, 2.0)
+_DOT = re.compile(r'<a [^>]*"dot:(?P<level>\d):(?P<place>\d+)"[^>]*>(?P<mark>.*?)</a>', re.DOTALL)
 
 
 def _coloured(shown: Group, reference: Group | None) -> list[tuple[Group, str]]:
@@ -35,7 +39,10 @@ def _draw_measures(figure: Figure, shown: Group, reference: Group | None) -> Non
             is_one = len(values) == 1
             # Dots of equal value would hide each other.
             heights = -level + (0 if is_one else 0.12) * (np.arange(len(values)) % 3 - 1)
-            axes.scatter(values, heights, 50 if is_one else 14, colour, alpha=1 if is_one else 0.6)
+            size, alpha = (50, 1.0) if is_one else (22, 0.6)
+            dots = axes.scatter(values, heights, size, colour, alpha=alpha)
+            places = [n for n, row in enumerate(group.rows) if row.get(name) is not None]
+            dots.set_urls([f"dot:{level}:{place}" for place in places])
             if is_one and not level:
                 axes.axvline(values[0], color=colour, linewidth=0.8)
             elif len(values):
@@ -98,11 +105,32 @@ def _draw_phones(figure: Figure, shown: Group, reference: Group | None) -> None:
     axes.legend(loc="upper right")
 
 
-def draw_profile_plots(shown: Group, reference: Group | None) -> dict[str, str]:
+def _name_dots(svg: str, groups: Sequence[Group], pages: Mapping[str, str]) -> str:
+    """matplotlib can give a dot an address, but no title; so the address says whose dot it is."""
+
+    def named(dot: re.Match[str]) -> str:
+        level = int(dot["level"])
+        speaker = groups[level].rows[int(dot["place"])]["speaker"]
+        # A speaker's own page may be handed to them, so it names no classmate.
+        if level and groups[level].source is groups[0].source:
+            return dot["mark"]
+        body = f"<title>{html.escape(readable(speaker))}</title>{dot['mark']}"
+        page = None if level else pages.get(speaker)
+        return f'<a href="{quote(page)}">{body}</a>' if page else f"<g>{body}</g>"
+
+    return _DOT.sub(named, svg)
+
+
+def draw_profile_plots(
+    shown: Group, reference: Group | None, pages: Mapping[str, str]
+) -> dict[str, str]:
+    """Each dot of a speaker in `pages` links to that file."""
     plots: dict[str, Callable[..., None]] = {"measures": _draw_measures, "pauses": _draw_pauses}
     if shown.lengths("phone"):
         plots["phones"] = _draw_phones
-    return {
+    drawn = {
         name: as_svg(name, partial(draw, shown=shown, reference=reference))
         for name, draw in plots.items()
     }
+    groups = [group for group, _ in _coloured(shown, reference)]
+    return drawn | {"measures": _name_dots(drawn["measures"], groups, pages)}

@@ -50,6 +50,12 @@ th, td { text-align: left; vertical-align: top; padding: 0.25em 0.6em; }
 .bar i { position: absolute; left: 0; height: 5px; background: currentColor; opacity: 0.45;
   print-color-adjust: exact; }
 .bar u { position: absolute; top: -2px; height: 9px; border-left: 2px solid #1f2430; }
+.sentences th { width: 11em; }
+.sentences td, .sentences th { border-top: 1px solid #eceef2; line-height: 1.9; }
+mark, .pause { border-radius: 4px; padding: 0.1em 0.3em; print-color-adjust: exact; }
+mark { background: #ffe9a3; color: inherit; }
+.pause { background: #e4e7ec; color: #414753; font-size: 0.8em; white-space: nowrap;
+  direction: ltr; unicode-bidi: isolate; }
 summary { margin: 0.5em 0; }
 </style>
 </head>

@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
+from kaldi_dur import timing_profile
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.profile.lengths import unit_lengths
 from kaldi_dur.profile.speech import Speech
-from kaldi_dur.profile.tables import timing_profile
 from tests.profile.speaking import table, write_speech
 from tests.toy import PHONES
 

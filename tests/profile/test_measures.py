@@ -7,9 +7,8 @@ from statistics import geometric_mean, stdev
 import numpy as np
 import pytest
 
-from kaldi_dur import adapt
-from kaldi_dur.profile.tables import timing_profile
-from tests.profile.speaking import VOWELS, table, write_speech, write_textgrid
+from kaldi_dur import adapt, timing_profile
+from tests.profile.speaking import VOWELS, table, write_class, write_speech, write_textgrid
 from tests.toy import Toy, lattice_text, write_jobs, write_lines
 
 SAID = {
@@ -110,20 +109,44 @@ def test_too_little_speech_leaves_measures_empty(said, cli):
     assert one_vowel["percent_v"] is one_vowel["syllable_max"] is one_vowel["phone_spread"] is None
 
 
-def test_a_speaker_pools_intervals_but_pairs_none_across_utterances(said):
+def test_a_speaker_pools_utterances_but_pairs_nothing_across_them(said):
     ann, bob = profile(said, said.ali, by="speaker")
     assert [(row["speaker"], row["utterances"]) for row in (ann, bob)] == [("ann", 2), ("bob", 2)]
     expected = {
         "speech_rate": 9 / 3.45,
         "mean_run": 9 / 4,
-        "delta_v": stdev([*VOCALIC, 40, 80]),
-        "rpvi_v": (670 + 40) / 6,
+        "percent_v": (FIRST["percent_v"] + 100 * 12 / 26) / 2,
+        "delta_v": stdev(VOCALIC),  # ann-2 has too few vowels
         "syllable_mean": geometric_mean([*SYLLABLES, 0.13]),
         "middle_pauses": 1,
         "late_pauses": 1,
         "final_phone": 0.065,
     }
     assert {name: ann[name] for name in expected} == pytest.approx(expected)
+
+
+def test_a_speakers_rhythm_is_the_mean_of_their_utterances(tmp_path):
+    toy = write_class(tmp_path, speakers=2, each=5)[0]
+    utterances = profile(toy, toy.ali)
+    for row in profile(toy, toy.ali, by="speaker"):
+        own = [each for each in utterances if each["utterance"].startswith(row["speaker"])]
+        for name in (name for name in FIRST if name.endswith(("_v", "_c"))):
+            assert row[name] == pytest.approx(np.mean([each[name] for each in own]))
+
+
+def test_lang_and_model_can_be_left_out(said, tree_file, tmp_path, cli):
+    grids = said.root / "grids"
+    for command in (("profile", *VOWELS), ("speaking-rate", "--measures", *VOWELS), ("ctm",)):
+        for short, whole in (
+            ((grids,), ("-", "-", grids)),
+            (("-", grids), ("-", "-", grids)),
+            ((said.lang, said.ali), (said.lang, "-", said.ali)),
+            ((tree_file, grids), ("-", tree_file, grids)),
+        ):
+            assert cli(*command, *short).out == cli(*command, *whole).out
+    assert cli("profile", said.lang, *VOWELS, tree_file, "--by", "speaker", said.ali).out
+    assert cli("perplexity", tree_file, grids).out == cli("perplexity", "-", tree_file, grids).out
+    assert "no TextGrids" in cli.refuses("profile", said.ali)
 
 
 def test_a_pause_inside_a_word_is_counted(tmp_path):
@@ -193,6 +216,7 @@ def test_a_pause_in_which_a_recording_was_cut_still_counts(tmp_path):
     )
     (ann,) = profile(toy, folder, by="speaker")
     assert (ann["speaker"], ann["pauses"], ann["seconds"]) == ("ann", 1, pytest.approx(2.3))
+    assert [ann[f"{third}_pauses"] for third in ("early", "middle", "late")] == [1, 0, 0]
 
 
 @pytest.mark.parametrize(

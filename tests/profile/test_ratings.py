@@ -2,17 +2,16 @@
 
 import json
 import re
+import runpy
 from pathlib import Path
 
 import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
-from kaldi_dur.profile.ratings import read_ratings
-from kaldi_dur.profile.regression import agreement, fit_curves, held_out_predictions, learn_ratings
+from kaldi_dur import learn_ratings, timing_profile
+from kaldi_dur.profile.regression import agreement, fit_curves, held_out_predictions
 from kaldi_dur.profile.scorer import load_scorer
-from kaldi_dur.profile.source import read_speech
-from kaldi_dur.profile.tables import timing_profile
 from tests.profile.speaking import VOWELS, table, write_class, write_speech
 from tests.toy import write_lines
 
@@ -158,34 +157,16 @@ def test_other_files_are_not_scorers(readers, tree_file, cli):
     assert "also an input" in cli.refuses("learn-ratings", *source, ratings, ratings)
 
 
-@pytest.fixture(scope="module")
-def source(readers):
-    return read_speech(readers.lang, None, readers.ali)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "s0-0 8.5\ns0-1\t-1\n",
-        "\ufeffid,rating\r\ns0-0,8.5\r\ns0-1,-1\r\n,\r\n",
-        "Ratings of class 4\n\nid;rating\ns0-0;8,5;\ns0-1;\N{MINUS SIGN}1;\ns0-2;;\n",
-        '"utterance" "mark"\n"s0-0" 8.5\n"s0-1" -1e0\n"s0-2" NA\n# the end\n',
-        's0-0,"8,5"\ns0-1, -1\nstranger,3\n',
-    ],
-)
-def test_ratings_as_people_save_them(source, tmp_path, text):
-    (tmp_path / "ratings").write_bytes(text.encode())
-    assert read_ratings(tmp_path / "ratings", source) == {"s0-0": 8.5, "s0-1": -1}
-
-
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        (["s0-0 good"], "line 1: expected an utterance and one number"),
-        (["s0-0 8", "s0-1 8 9 7"], "line 2: expected"),
-        (["s0-0,8,5"], "line 1: expected"),
+        (["s0-0 good"], "line 1: expected an utterance and a number"),
+        (["s0-0 8", "s0-1 9", "s0-2 8x"], "line 3: expected"),
+        (["s0-0,8,5"], "line 1: 8,5 may be one rating or two"),
+        (["id,mark", "s0-0,8", "s0-1,8,5"], "line 3: 8,5 may be one rating or two"),
         (["s0-0 inf"], "line 1: expected"),
-        (["s0-0 8", "s0-0 9"], "s0-0 is already on line 1"),
+        (["id,fluency,prosody", "s0-0,8,7"], "fluency, prosody do not look like raters"),
+        (["s0-0 8 64", "s0-1 7 51"], "2, 3 do not look like raters"),
         (["s0 8"], "none of its ids, such as s0"),
         ([], "no line has"),
         ([f"s{s}-{n} {n}" for s in range(2) for n in range(15)], "of 2 speakers are too few"),
@@ -199,20 +180,35 @@ def test_bad_ratings_are_refused(readers, tmp_path, cli, lines, message):
     assert not files[1].exists()
 
 
-def test_a_recordings_rating_serves_its_segments(tmp_path):
-    toy = write_speech(tmp_path, {key: [WORD] for key in ("r-1", "r-2", "q-1")})
-    write_lines(toy.ali / "segments", ["r-1 r 0 0.4", "r-2 r 0.4 0.8", "q-1 q 0 0.4"])
-    write_lines(tmp_path / "ratings", ["r 7", "r-2 5"])
-    found = read_ratings(tmp_path / "ratings", read_speech(toy.lang, None, toy.ali))
-    assert found == {"r-1": 7, "r-2": 5}
-
-
 def test_the_shipped_scorer_says_what_it_is_and_prefers_fluent_speech(readers, cli):
     command = ("profile", *VOWELS, "--by", "speaker", "--scorer", "read-english")
     result = cli(*command, readers.lang, "-", readers.ali)
     assert "speechocean762" in result.err and "not for decisions about people" in result.err
     fluent, *_, hesitant = table(result)
     assert fluent["rating"] > hesitant["rating"] + 1
+
+
+@pytest.mark.parametrize("classes", [VOWELS[1], "none"])
+def test_the_shipped_scorer_rates_frames_of_30_ms_with_or_without_vowels(tmp_path, cli, classes):
+    word = ("kami", [3, 4, 3, 4])
+    toy = write_speech(tmp_path, {"a": [word] * 4, "b": [word, 30] * 4}, chain=True)
+    rate = ("profile", "--phone-classes", classes, "--scorer", "read-english")
+    result = cli(*rate, toy.lang, toy.ali)
+    fluent, hesitant = table(result)
+    assert fluent["rating"] > hesitant["rating"] + 1
+    assert "not been tested with a real English Vosk model" in result.err
+    assert "has frames of 0.02 s" in cli.refuses(*rate, "--frame-shift", 0.02, toy.lang, toy.ali)
+
+
+@pytest.mark.slow
+def test_the_variants_for_30_ms_are_what_their_script_makes(shared, tmp_path):
+    script = runpy.run_path(ROOT / "benchmarks/ratings/make_scorers.py")
+    script["make_scorers"](shared, tmp_path)
+    for path in SHIPPED.parent.glob("*30ms*"):
+        shipped, learned = load_scorer(path), load_scorer(tmp_path / path.name)
+        assert shipped.frame_shift == 0.03 and shipped.curves.keys() == learned.curves.keys()
+        for name, curve in learned.curves.items():
+            assert np.array(shipped.curves[name]) == pytest.approx(np.array(curve), abs=1e-4)
 
 
 def test_the_shipped_scorer_is_what_train_gives_and_agrees_with_the_experts(shared):

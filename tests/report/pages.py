@@ -6,7 +6,16 @@ from xml.etree import ElementTree
 
 from tests.toy import Toy
 
-PLOTS = {"wer", "importances", "tree", "clusters", "speakers", "wer-by-rate", "tuning"}
+PLOTS = {
+    "wer",
+    "importances",
+    "tree",
+    "clusters",
+    "speakers",
+    "wer-by-rate",
+    "tuning",
+    "speaker-errors",
+}
 TREE_PLOTS = {"importances", "tree", "clusters"}
 # What a toy word becomes, and how the page must show it.
 AWKWARD_WORDS = {

@@ -82,7 +82,7 @@ def test_every_section_is_laid_out_at_both_widths(views):
             *("Word errors", "Errors by speaker", "Words helped and harmed", "Fixed", "Broken"),
             *("Rates by speaker", "WER against rate", "Tuning surface", "The tree"),
         ]
-        assert len(view["plots"]) == len(pages.PLOTS | {"speaker-errors"})
+        assert len(view["plots"]) == len(pages.PLOTS)
         assert all(width > 600 and height > 100 for width, height in view["plots"])
         assert view["overflow"] == 0
         assert view["clipped"] == []

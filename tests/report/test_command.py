@@ -1,3 +1,4 @@
+import shutil
 import sys
 from dataclasses import dataclass, replace
 
@@ -187,3 +188,16 @@ def test_mistakes_are_named_and_nothing_is_written(toy, cli, tmp_path, monkeypat
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "'report' extra" in cli.refuses(*command)
     assert not out.exists()
+
+
+@pytest.mark.parametrize("holder", ["data", "decode", "."])
+def test_a_folders_own_utt2spk_is_used(toy, tmp_path, holder):
+    shutil.copytree(toy.decode("test"), tmp_path / "decode")
+    (tmp_path / "data").mkdir()
+    shutil.copy(toy.text("test"), tmp_path / "data")
+    shutil.copy(toy.utt2spk("test"), tmp_path / holder)
+    inputs = (toy.lang, toy.model_path, tmp_path / "decode", tmp_path / "data/text")
+    found = examine(*inputs, mdl=toy.decode("test").parent / "final.mdl")
+    speakers = set(toy.utt2spk("test").read_text().split()[1::2] if holder != "." else ())
+    assert {speaker.name for speaker in found.speakers} == (speakers or {"all utterances"})
+    assert len(found.speaker_errors) == len(speakers)

@@ -173,7 +173,6 @@ def test_each_speakers_errors_are_those_of_scoring_them_alone(toy, found, tmp_pa
             old.errors.total.errors,
             new.errors.total.errors,
         )
-    assert examined(toy, weights=WEIGHTS).speaker_errors == []
 
 
 def test_a_substitution_counts_under_both_of_its_words():

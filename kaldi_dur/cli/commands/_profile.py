@@ -11,19 +11,7 @@ from kaldi_dur.cli.weight_arguments import add_rescoring, rescoring_options
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
-    source_arguments.add_lang(parser)
-    parser.add_argument(
-        "model", metavar="MODEL", type=model_or_none, help="duration model, or - for none"
-    )
-    parser.add_argument(
-        "source",
-        metavar="SOURCE",
-        help="a decode folder; or an alignment folder, a phone CTM or TextGrids",
-    )
-
-
-def model_or_none(name: str) -> str | None:
-    return None if name == "-" else name
+    source_arguments.add_source(parser, "SOURCE")
 
 
 def add_scorer(parser: argparse._ActionsContainer) -> None:

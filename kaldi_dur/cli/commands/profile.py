@@ -1,9 +1,9 @@
 """Print a table of each speaker's timing: rates, pauses, rhythm and a rating.
 
 The table is tab-separated, with a header. A measure that the speech cannot support is empty. MODEL
-sets the expected lengths, and may be -. LANG may be - for TextGrids.
+sets the expected lengths, and may be left out. TextGrids need no LANG.
 
-e.g.: kaldi-dur profile --by speaker --scorer read-english - - class_textgrids > class.tsv
+e.g.: kaldi-dur profile --by speaker --scorer read-english class_textgrids > class.tsv
 """
 
 from __future__ import annotations
@@ -12,7 +12,8 @@ import argparse
 
 from kaldi_dur.cli.commands import _profile
 from kaldi_dur.cli.results import add_output, print_lines
-from kaldi_dur.profile.tables import ROW_KINDS, profile_lines, timing_profile
+from kaldi_dur.pipeline.profiling import timing_profile
+from kaldi_dur.profile.tables import ROW_KINDS, profile_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

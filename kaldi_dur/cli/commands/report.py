@@ -4,18 +4,19 @@ DECODE_DIR is the folder before rescoring; it is rescored in memory. OUT_DIR get
 which needs no other file, and each plot as SVG. Needs the 'report' extra.
 
 With --profile, the page shows the timing of a class or of one speaker instead. DECODE_DIR may then
-be alignments or TextGrids, TEXT may be left out, and MODEL and LANG may be - as for profile.
+be alignments or TextGrids, and TEXT, MODEL and LANG may be left out as for profile.
 
 e.g.: kaldi-dur report data/lang final.dur exp/tri3/decode data/test/text out
-e.g.: kaldi-dur report --profile --speaker ann --reference natives - native.dur class out
+e.g.: kaldi-dur report --profile --speaker ann --reference natives native.dur class out
 """
 
 from __future__ import annotations
 
 import argparse
+import os
 from collections.abc import Iterable
 
-from kaldi_dur.cli import arguments, outputs, scoring_arguments
+from kaldi_dur.cli import arguments, outputs, scoring_arguments, source_arguments
 from kaldi_dur.cli.commands import _profile, _rates
 from kaldi_dur.cli.weight_arguments import add_rescoring, rescoring_options
 from kaldi_dur.costs.weights import read_weights
@@ -27,7 +28,7 @@ from kaldi_dur.report.profile_folder import write_profile_report
 
 _SHARED = (
     *("lang", "model", "decode_dir", "text", "out_dir"),
-    *("profile", "utt2spk", "mdl", "frame_shift", "quiet"),
+    *("profile", "profile_text", "utt2spk", "mdl", "frame_shift", "quiet"),
     *("word_costs", "acoustic_scale", "rescored", "segments"),
 )
 _PROFILE_OPTIONS = (
@@ -37,8 +38,8 @@ _PROFILE_OPTIONS = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    arguments.add_lang(parser)
-    arguments.add_model(parser)
+    parser.add_argument("lang", metavar="LANG", nargs="?", help="lang folder or Vosk model")
+    parser.add_argument("model", metavar="MODEL", nargs="?", help="duration model")
     arguments.add_decode_dir(parser)
     parser.add_argument(
         "text", metavar="TEXT", nargs="?", help="reference transcripts: a data folder, or its text"
@@ -80,6 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="speakers to compare with, such as native ones (default: the speaker's class)",
     )
     group.add_argument("--reference-utt2spk", metavar="FILE", help="their speakers")
+    group.add_argument("--text", dest="profile_text", metavar="TEXT", help="as for profile")
     _profile.add_scorer(group)
     _rates.add_counting(group)
     group.add_argument("--lmwt", type=arguments.positive, help="LM weight, as for profile")
@@ -102,12 +104,17 @@ def run(args: argparse.Namespace) -> None:
 def _report_profile(args: argparse.Namespace) -> None:
     if option := _given(args, sorted(vars(args).keys() - {*_SHARED, *_PROFILE_OPTIONS})):
         raise InputError(f"{option} does not go with --profile")
+    given = [name for name in (args.lang, args.model, args.decode_dir, args.text) if name]
+    # A model is never a folder, so in second place a folder is the source, and TEXT follows.
+    has_text = len(given) == 4 or (len(given) == 3 and os.path.isdir(given[1]))
+    text = given.pop() if has_text else None
+    lang, model = source_arguments.lang_and_model(*given[:-1])
     page = write_profile_report(
-        args.lang,
-        _profile.model_or_none(args.model),
-        args.decode_dir,
+        lang,
+        model,
+        given[-1],
         args.out_dir,
-        text=args.text,
+        text=args.profile_text or text,
         **{name: getattr(args, name) for name in _PROFILE_OPTIONS},
         options=rescoring_options(args),
         **arguments.system_options(args),
@@ -118,8 +125,10 @@ def _report_profile(args: argparse.Namespace) -> None:
 def _report_errors(args: argparse.Namespace) -> None:
     if option := _given(args, _PROFILE_OPTIONS):
         raise InputError(f"{option} needs --profile")
+    if args.profile_text:
+        raise InputError("--text needs --profile")
     if args.text is None:
-        raise InputError("TEXT or OUT_DIR is missing; only --profile can do without TEXT")
+        raise InputError("it needs LANG MODEL DECODE_DIR TEXT OUT_DIR; only --profile takes fewer")
     if bool(args.dev_text) != bool(args.dev_baseline):
         raise InputError("--dev-text and --dev-baseline go together")
     require_matplotlib()

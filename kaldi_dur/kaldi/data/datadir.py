@@ -27,6 +27,12 @@ def data_file(path: PathLike, name: str) -> PathLike:
     return path
 
 
+def beside(text: PathLike, name: str) -> Path | None:
+    """Another file of the data folder that is, or holds, `text`."""
+    path = (Path(text) if Path(text).is_dir() else Path(text).parent) / name
+    return path if path.is_file() else None
+
+
 def read_transcripts(path: PathLike) -> dict[str, list[str]]:
     """Each utterance's words, from a `text` file or its data folder. A transcript may be empty."""
     path = data_file(path, "text")

@@ -14,7 +14,7 @@ from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.utterance import Intake
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.grid import SearchRange
-from kaldi_dur.kaldi.data.datadir import read_utt2reco, read_utt2spk
+from kaldi_dur.kaldi.data.datadir import beside, read_utt2reco, read_utt2spk
 from kaldi_dur.kaldi.exp.folders import System, decode_system
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.sources import count_jobs
@@ -141,9 +141,3 @@ class Inputs:
         for decode, keys in zip(self.decodes, keys_by_decode, strict=False):
             if decode.references and keys:
                 decode.references.leave_out(keys)
-
-
-def beside(text: PathLike, name: str) -> Path | None:
-    """Another file of the data folder that is, or holds, `text`."""
-    path = (Path(text) if Path(text).is_dir() else Path(text).parent) / name
-    return path if path.is_file() else None

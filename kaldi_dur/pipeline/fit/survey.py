@@ -9,11 +9,11 @@ from typing import NamedTuple
 from kaldi_dur.corpus.references import References
 from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.evaluation.screening import screened_lengths
-from kaldi_dur.kaldi.data.datadir import read_utt2spk
+from kaldi_dur.kaldi.data.datadir import beside, read_utt2spk
 from kaldi_dur.kaldi.io.textfile import keyed_lines
 from kaldi_dur.pipeline.fit.copies import Fingerprint, find_originals
 from kaldi_dur.pipeline.fit.folds import Folds, make_folds
-from kaldi_dur.pipeline.fit.inputs import Inputs, beside
+from kaldi_dur.pipeline.fit.inputs import Inputs
 from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 from kaldi_dur.corpus.characters import characters
 from kaldi_dur.errors import MismatchError
+from kaldi_dur.kaldi.io.textfile import split_fields
 from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ _MANY_UNKNOWN = 0.2
 _LONGEST_UNIT = 12
 _TRY_CER = "if the model's units are not the transcripts' words, pass --cer to count characters"
 ENCODINGS = (
-    "cp1252", "gb18030", "big5", "shift_jis", "euc_jp", "euc_kr", "cp1251", "koi8_r", "cp1250",
+    "cp1252", "gb18030", "big5", "cp932", "euc_jp", "cp949", "cp1251", "koi8_r", "cp1250",
     "iso8859_2", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "iso8859_15",
     "mac_roman",
 )  # fmt: skip
@@ -171,6 +172,32 @@ def _best_speller(vocabulary: Vocabulary, counts: Counter[str]) -> _Speller:
         return sum(all(part in vocabulary for part in speller(word).words) for word in sample)
 
     return max(spellers, key=known)
+
+
+def recoded_lines(
+    lines: list[tuple[int, str]], vocabulary: Vocabulary, path: PathLike
+) -> list[tuple[int, str]]:
+    """Numbered lines in the vocabulary's encoding, which its words tell from the file's."""
+    odd = [line for _, line in lines if _NOT_UTF8.search(line)]
+    has_legacy_words = bool(_NOT_UTF8.search("".join(vocabulary.words)))
+    if not (odd or has_legacy_words):
+        return lines
+    beyond_ascii = odd or [line for _, line in lines if not line.isascii()]
+    # A separator of a table must not stick to a word.
+    fields = (split_fields(re.sub('[,;"]', " ", line)) for line in beyond_ascii)
+    speller = _best_speller(vocabulary, Counter(word for row in fields for word in row))
+    if speller.encodings:
+        log.info("%s: it differs in encoding (%s), and is converted", path, speller.encodings)
+        # A file may be joined from parts in both encodings.
+        changed = {line: speller.recoded(line) for line in beyond_ascii}
+        return [(number, changed.get(line, line)) for number, line in lines]
+    if len(odd) > len(lines) / 4 and not has_legacy_words:
+        number, line = next(each for each in lines if each[1] == odd[0])
+        raise MismatchError(
+            f"{path}, line {number}: its encoding is not UTF-8, as in {_shown(line)}; "
+            "convert it with iconv"
+        )
+    return lines
 
 
 def _shown(word: str) -> str:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from kaldi_dur.lattice.automata import WordAutomaton
     from kaldi_dur.lattice.expansion import Expansion
     from kaldi_dur.models.model import DurationModel
+    from kaldi_dur.models.ngram.model import Ngram
 
 Kind = Literal["timing", "words", "penalties"]
 """The part of the gain that a cost is credited to."""
@@ -68,6 +69,8 @@ class TrainingSpeech:
     ignored_words: frozenset[str]
     by_characters: bool
     domain_text: PathLike | None
+    domain: Ngram | Sequence[Sequence[str]] = ()
+    """That file's language model, or its sentences less any that the fold may not see."""
 
     def lacks(self, needs: Collection[Need]) -> list[Need]:
         is_there: dict[Need, bool] = {

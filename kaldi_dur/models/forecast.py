@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 
@@ -15,6 +16,36 @@ _FEWEST_ERRORS = 20
 def is_too_little(words: int, errors: int, cer: bool) -> bool:
     """Whether a set is so small that a dozen weights would find a gain in it by luck."""
     return words < (_FEWEST_CHARACTERS if cer else _FEWEST_WORDS) or errors < _FEWEST_ERRORS
+
+
+@dataclass(frozen=True)
+class DomainUse:
+    """How much of the domain text a model learned from. The counts are of `unit`."""
+
+    unit: str
+    total: int
+    repeated: int
+    """Those in passages that repeat the transcripts."""
+    unknown: int
+    """Those of the rest that the recogniser lacks."""
+    is_weighed: bool
+
+    def __str__(self) -> str:
+        if self.repeated == self.total:
+            return (
+                "domain text: not used, because it repeats the transcripts or was made from them, "
+                "and would promise a gain that new speech cannot have"
+            )
+        usable = self.total - self.repeated - self.unknown
+        counted = f"{usable} of its {self.total} {self.unit}"
+        parts = [f"{counted} were used"]
+        if not self.is_weighed:
+            parts = [f"not used, because it did not help held-out speech; {counted} were tried"]
+        if self.repeated:
+            parts.append(f"{self.repeated} repeat the transcripts")
+        if self.unknown:
+            parts.append(f"the recogniser lacks {self.unknown}")
+        return "domain text: " + "; ".join(parts)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +66,7 @@ class Forecast:
             if the model has no such costs.
         speaker_interval: Where the change for one new speaker should lie, 95 times in 100. None
             if speakers were not held out, or the model is from a release that did not measure it.
+        domain_use: How much of the domain text was used, or None if none was given.
     """
 
     words: int
@@ -48,6 +80,7 @@ class Forecast:
     cer: bool = False
     change_without_words: float | None = None
     speaker_interval: tuple[float, float] | None = None
+    domain_use: DomainUse | None = None
 
     @property
     def change(self) -> float:
@@ -60,7 +93,7 @@ class Forecast:
             if is_too_little(self.words, self.baseline_errors, self.cer):
                 cause = "this is too little speech, or has too few errors, to learn from"
             return (
-                f"Rescoring is not worth using here: {cause}. The model adds no cost, so it "
+                f"The model is not worth using here: {cause}. It adds no cost, so it "
                 "changes no word."
             )
         if self.interval[1] < 0:
@@ -68,8 +101,21 @@ class Forecast:
         if self.strength == 1:
             return "Held-out speech gains, but the next set may not: the interval includes no gain."
         return (
-            f"The gain may be chance, so the model applies {self.strength:.0%} of what it learned. "
+            "The gain may be chance, so the model changes words more cautiously. "
             "More transcribed speech would tell."
+        )
+
+    def advice_for_vosk(self, vosk_model: str, model: str) -> str:
+        """What the verdict means for someone who has audio, and has never seen a lattice."""
+        if not self.strength:
+            return (
+                f"So go on with {vosk_model} as it is, or transcribe more speech and run fit again."
+            )
+        unit = "character" if self.cer else "word"
+        return (
+            f"So {model} should correct about {max(-self.change, 1):.0f} in every 100 {unit} "
+            "errors in speech like this. To use it:\n"
+            f"  {shlex.join(['kaldi-dur', 'transcribe', vosk_model, model])} AUDIO"
         )
 
     def __str__(self) -> str:
@@ -88,6 +134,8 @@ class Forecast:
         ]
         if self.speaker_interval:
             lines.append(f"for one new speaker, 95 times in 100: {_shown(self.speaker_interval)}")
+        if self.domain_use:
+            lines.append(str(self.domain_use))
         return "\n".join([*lines, self.verdict])
 
     def state(self) -> State:
@@ -108,6 +156,7 @@ class Forecast:
             cer=bool(state.get("cer")),
             change_without_words=None if without_words is None else float(without_words),
             speaker_interval=None if of_speaker is None else _interval(of_speaker),
+            domain_use=DomainUse(**use) if (use := state.get("domain_use")) else None,
         )
 
 

@@ -14,6 +14,7 @@ from kaldi_dur import KaldiDurError, Lang, Lattice, Rescorer, Weights
 from kaldi_dur.costs.catalogue.ngrams import DomainNgram
 from kaldi_dur.costs.cost import FEATURE_WEIGHTS, TrainingSpeech
 from kaldi_dur.lattice.automata import NgramAutomaton
+from kaldi_dur.models.ngram.domain import DomainText
 from kaldi_dur.models.ngram.model import END, START, Ngram
 from tests.brute_force import all_paths, describe, random_lattice
 from tests.toy import WORDS, write_lines
@@ -83,16 +84,19 @@ def test_a_sentence_costs_its_kneser_ney_log_probability(sentences, said, order)
     assert found.costs.sum() == pytest.approx(-np.log(steps).sum())
 
 
-def learned(toy, path, transcripts=(), held_out=(), by_characters=False):
+def learned(toy, path, by_characters=False):
+    text = DomainText(path, Lang(toy.lang), by_characters)
+    text.name_unknown_words()
     speech = TrainingSpeech(
         lang=Lang(toy.lang),
         model=None,
         corpus=None,
-        transcripts=transcripts,
-        held_out_transcripts=held_out,
+        transcripts=(),
+        held_out_transcripts=(),
         ignored_words=frozenset(),
         by_characters=by_characters,
         domain_text=path,
+        domain=text.material(text.repeats({}), {}),
     )
     return DomainNgram.learn(speech)
 
@@ -136,6 +140,7 @@ def costs_of(state):
     [
         "Ka ki, mu. “Mis” — MAS-suk!\r\n\r\nKami?",
         "u1 ka ki mu\nu2 mis mas suk\nu3 kami\n",
+        "1\n00:00:01,000 --> 00:00:02,500\nKa ki mu\n\n2\n00:03.0 --> 00:04.0\nmis mas suk\nkami",
         "<s> ka ki mu </s>\n<s> mis mas suk </s>\n<s> kami </s>",
     ],
 )
@@ -147,12 +152,21 @@ def test_text_as_people_write_it_gives_the_same_model(toy, tmp_path, written):
     )
 
 
-def test_a_fold_does_not_learn_its_own_transcripts_from_the_text(toy, tmp_path):
-    held_out = [["ka", "ki"], ["mu", "mis", "mas", "suk", "kami", "kimu", "sumak"]]
-    (tmp_path / "all").write_text("ka ki\nka ki\na mu mis mas.\nsuk kami kimu sumak\n")
-    (tmp_path / "rest").write_text("ka ki\na\n")
-    found = learned(toy, tmp_path / "all", held_out=held_out)
-    assert costs_of(found) == costs_of(learned(toy, tmp_path / "rest"))
+def test_a_preamble_that_shows_the_formats_marks_is_passed_over(toy, tmp_path):
+    shown = "Beginning of data mark: \\data\\\nngram 1=nr\n\n\\1-grams:\np_1 wd_1 bo_wt_1\n"
+    (tmp_path / "cmu").write_text("## A remark\n" * 60 + shown + "end mark: \\end\\\n\n" + ARPA)
+    (tmp_path / "plain").write_text(ARPA)
+    assert costs_of(learned(toy, tmp_path / "cmu")) == costs_of(learned(toy, tmp_path / "plain"))
+
+
+@pytest.mark.parametrize(("log_prob", "is_shared"), [(-0.75, True), (-1.5, False)])
+def test_the_unknown_words_share_a_probability_that_is_not_one_words(
+    toy, tmp_path, log_prob, is_shared
+):
+    (tmp_path / "lm").write_text(ARPA.replace("-1.1\tmu", f"-1.1\tmu\n{log_prob}\t<unk>"))
+    others = Lang(toy.lang).word_ids.keys() - {"<s>", "</s>", "a", "ka", "ki", "mu"}
+    expected = 10**log_prob / (len(others) if is_shared else 1)
+    assert math.exp(-learned(toy, tmp_path / "lm")["ngram"]["costs"][0]) == pytest.approx(expected)
 
 
 def test_characters_ignore_how_the_text_is_divided_into_words(toy, tmp_path):
@@ -169,6 +183,8 @@ def test_characters_ignore_how_the_text_is_divided_into_words(toy, tmp_path):
     [
         ("\n", "it has no words"),
         ("zebra crossing", "none of its words is in"),
+        ("iARPA\n\n" + ARPA, "it is in IRSTLM's intermediate form"),
+        ("qARPA 3 256 256 256\n" + ARPA, "it is in IRSTLM's quantised form"),
         (ARPA[:-8], "the language model is cut short"),
         (ARPA.replace("-0.45", "much"), "line 19: expected a 2-gram"),
     ],

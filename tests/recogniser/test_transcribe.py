@@ -352,6 +352,7 @@ def test_the_whole_job(cli, tiny_model, speech, clip, tmp_path):
     result = cli("fit", *options, tiny_model, speech, path)
     assert "held out by speaker, in 2 folds of 500 words" in result.out
     assert "1 of 5 have no transcript" in result.err
+    assert f"So go on with {tiny_model} as it is" in result.out and "score.sh" not in result.err
     assert len(read_transcripts(tmp_path / "my speech.decode")) == 100
     entry = json.loads(cli("transcribe", "--format", "json", tiny_model, path, clip).out)
     assert entry["text"].split() == SAID and entry["rate"] == pytest.approx(1, abs=0.2)

@@ -186,5 +186,7 @@ def _fit(args: argparse.Namespace, lang: Lang, decode_dir: PathLike, text: PathL
     if model is not None:
         model.save(args.model)
         print(model.forecast)
+        if lang.vosk and model.forecast:
+            print(model.forecast.advice_for_vosk(args.lang, args.model))
         if lang.vosk and model.graph_costs:
             print(model.graph_costs)

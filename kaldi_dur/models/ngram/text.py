@@ -6,11 +6,13 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import pairwise
 
 from kaldi_dur.corpus.characters import characters
 from kaldi_dur.kaldi.lang.folder import Lang
 
 _SENTENCE_END = re.compile(r"[.!?…。！？]['\"”’»)]*$")
+_CUE_TIMES = re.compile(r"[\d:.,]+ *--> *[\d:.,]+")
 _DASHES = re.compile(r"[-–—/]+")
 
 
@@ -20,6 +22,13 @@ def _is_unspoken(character: str) -> bool:
 
 def _without_punctuation(word: str) -> str:
     return word.strip("".join(filter(_is_unspoken, word)))
+
+
+def _without_cue_times(lines: Sequence[str]) -> Iterator[str]:
+    """Subtitles are a common source of text. A cue's number stands above its times."""
+    for line, following in pairwise([*lines, ""]):
+        if not (_CUE_TIMES.match(line) or (line.isdecimal() and _CUE_TIMES.match(following))):
+            yield line
 
 
 def character_tokens(word: str) -> list[str]:
@@ -51,7 +60,7 @@ class Respelling:
 
     def sentences(self, lines: Sequence[str]) -> Iterator[list[str]]:
         """A sentence ends with its line, or with a full stop that is no part of a known word."""
-        rows = [row for line in lines if (row := line.split())]
+        rows = [row for line in _without_cue_times(lines) if (row := line.split())]
         skipped = int(self._begin_with_ids(rows))
         for row in rows:
             sentence: list[str] = []

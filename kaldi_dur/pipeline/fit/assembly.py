@@ -6,6 +6,7 @@ import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
+from kaldi_dur.costs.catalogue.ngrams import DomainNgram
 from kaldi_dur.costs.registry import built_in_costs, registered_costs
 from kaldi_dur.evaluation.grid import warn_if_unusual
 from kaldi_dur.kaldi.io.options import option_name
@@ -61,7 +62,12 @@ def held_out_lattices(inputs: Inputs, work: Workspace) -> HeldOut:
 def assemble(inputs: Inputs, work: Workspace) -> DurationModel:
     weights, fold_weights, forecast = weigh(held_out_lattices(inputs, work), work.folds)
     model = weighted_model(work, None, weights)
-    warn_if_unusual(model.weights["lmwt"], "the model's")
+    # A Vosk model's user has no scoring script, and transcribe takes the weight from the model.
+    if not inputs.lang.vosk:
+        warn_if_unusual(model.weights["lmwt"], "the model's")
+    if inputs.domain:
+        use = inputs.domain.use(work.repeats, DomainNgram.name in model.weights)
+        forecast = replace(forecast, domain_use=use)
     if forecast.strength:
         _name_costs_left_out(work.model(None), model)
     # A model that changes nothing must have confidences for the first pass's words.

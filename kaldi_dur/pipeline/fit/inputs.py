@@ -21,6 +21,7 @@ from kaldi_dur.kaldi.lattices.sources import count_jobs
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
 from kaldi_dur.models.from_alignments import check_same_frames
 from kaldi_dur.models.model import check_frame_shifts
+from kaldi_dur.models.ngram.domain import DomainText
 from kaldi_dur.models.options import TrainingOptions
 from kaldi_dur.recogniser.export_mark import find_export
 from kaldi_dur.util.arrays import PathLike, Seconds
@@ -117,6 +118,12 @@ class Inputs:
         corpus = read_corpus(self.lang, self.alignments, None, shift, self.text)
         check_same_frames(self.lang, corpus, self.system, self.decode_dir)
         return corpus
+
+    @cached_property
+    def domain(self) -> DomainText | None:
+        if self.domain_text is None:
+            return None
+        return DomainText(self.domain_text, self.lang, self.references.cer)
 
     @cached_property
     def speakers(self) -> Mapping[str, str]:

@@ -68,7 +68,7 @@ def plan(inputs: Inputs) -> list[tuple[str, int]]:
     """Check what can be checked at once, and list each step with its number of jobs."""
     steps = [(step.name, step.jobs) for step in _learning_steps(inputs)]
     # Each is read when first used, so a bad file is reported now and not in a later step.
-    _ = inputs.aligned, inputs.speakers, inputs.recordings
+    _ = inputs.aligned, inputs.speakers, inputs.recordings, inputs.domain
     return [*steps, (LAST_STEP, 1)]
 
 

@@ -69,6 +69,9 @@ def make_setup(inputs: Inputs, work: Workspace, job: int) -> None:
     beam = affordable_beam(inputs, list(held_out.values()), first_pass)
     if beam is not None:
         log.info("%s is dense, so only paths within %g of the best are learned from", source, beam)
+    if inputs.domain:
+        inputs.domain.name_unknown_words()
+        work.save_repeats(inputs.domain.repeats({key: references.words[key] for key in folds.fold}))
     work.save_setup(folds, left_out, first_pass, beam)
 
 
@@ -134,6 +137,7 @@ def _learned_costs(
     for references, key in transcribed_utterances(inputs, work):
         is_held_out = fold is not None and work.folds.of(key) == fold
         (held_out if is_held_out else transcripts).append(references.words[key])
+    allowed = {key: inputs.references.words[key] for key, n in work.folds.fold.items() if n != fold}
     speech = TrainingSpeech(
         lang=inputs.lang,
         model=model,
@@ -143,6 +147,7 @@ def _learned_costs(
         ignored_words=frozenset(inputs.references.ignored),
         by_characters=inputs.references.cer,
         domain_text=inputs.domain_text,
+        domain=inputs.domain.material(work.repeats, allowed) if inputs.domain else (),
     )
     states = {}
     for name, cost in registered_costs().items():

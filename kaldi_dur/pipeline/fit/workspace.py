@@ -13,6 +13,7 @@ from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.grid import Point
 from kaldi_dur.files.storage import State, loaded_state, save_state
 from kaldi_dur.models.model import DurationModel, load_model
+from kaldi_dur.models.ngram.domain import Repeats
 from kaldi_dur.models.penalties.model import LearnedPenalties
 from kaldi_dur.pipeline.fit.folds import Folds
 
@@ -64,6 +65,14 @@ class Workspace:
         """What the lattices are pruned to before their errors are collected, if they must be."""
         beam = self._setup["beam"]
         return None if beam is None else float(beam)
+
+    def save_repeats(self, repeats: Repeats) -> None:
+        self._save(vars(repeats), "repeats")
+
+    @property
+    def repeats(self) -> Repeats:
+        """What the domain text shares with the held-out transcripts."""
+        return Repeats(**self._load("repeats"))
 
     def model(self, fold: int | None) -> DurationModel:
         if fold not in self._models:

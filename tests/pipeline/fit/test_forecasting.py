@@ -83,3 +83,14 @@ def test_strength_follows_the_evidence():
     )
     # However well the smooth objective does, more errors mean no rescoring.
     assert mean_strength(0.08, -0.15) == 0
+
+
+def test_a_vosk_user_is_told_the_gain_in_errors_and_what_to_run():
+    figures = {"words": 9000, "baseline_errors": 1000, "errors": 938, "interval": (-13.0, 1.0)}
+    forecast = Forecast(
+        **figures, change_without_timing=-3, folds=4, folds_by="speaker", strength=0.79, cer=True
+    )
+    advice = forecast.advice_for_vosk("vosk model", "final.dur")
+    assert "correct about 6 in every 100 character errors" in advice
+    assert advice.endswith("kaldi-dur transcribe 'vosk model' final.dur AUDIO")
+    assert "may be chance" in forecast.verdict and "79" not in forecast.verdict

@@ -30,8 +30,10 @@ LONG_DRAWS = 5
 FAULTY_LATTICES = 150
 
 
-def scaled(factor):
-    return lambda lattice: replace(lattice, acoustic_cost=lattice.acoustic_cost * factor)
+def scaled(acoustic, graph=1.0):
+    return lambda one: replace(
+        one, acoustic_cost=one.acoustic_cost * acoustic, graph_cost=one.graph_cost * graph
+    )
 
 
 def pruned(beam):
@@ -43,6 +45,9 @@ FAULTS = {
     "scale 0.1": (scaled(0.1), "acoustic_scale", 0.1),
     "scale 0.5": (scaled(0.5), "acoustic_scale", 0.5),
     "scale 5": (scaled(5.0), "acoustic_scale", 5.0),
+    "graph scale 10": (scaled(1.0, 10.0), "graph_scale", 10.0),
+    "graph scale 0.5": (scaled(1.0, 0.5), "graph_scale", 0.5),
+    "both scales 0.1": (scaled(0.1, 0.1), "graph_scale", 0.1),
     "beam 2": (pruned(2.0), "depth", None),
     "1-best": (pruned(0.0), "depth", None),
 }

@@ -11,7 +11,7 @@ from kaldi_dur.costs.once import Verdict
 from kaldi_dur.costs.twins import Twins, find_twins
 from kaldi_dur.costs.utterance import Utterance
 from kaldi_dur.costs.weights import Weights
-from kaldi_dur.costs.word_costs import WordCosts
+from kaldi_dur.costs.word_costs import NO_WORD_COSTS, WordCosts
 from kaldi_dur.errors import UtteranceError
 from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.kaldi.lang.folder import Lang
@@ -41,6 +41,8 @@ class CostedLattice:
     """None of the model's, if the lattice held them already."""
     lmwt: float
     held_costs: bool = False
+    is_without_word_costs: bool = False
+    """Whether the user's were withheld, because the lattice may hold them already."""
 
     @property
     def model(self) -> DurationModel:
@@ -54,7 +56,10 @@ class CostedLattice:
     @lazy
     def lattice(self) -> Lattice:
         """The arcs of `expansion`, in single precision, so that all uses see what a file holds."""
-        return self.added(self.utterance, self.context, self.expansion)
+        costed = self.added(self.utterance, self.context, self.expansion)
+        return replace(
+            costed, word_costs_mark=self.utterance.lattice.word_costs_mark or NO_WORD_COSTS
+        )
 
     @property
     def result(self) -> Lattice:
@@ -140,6 +145,7 @@ class CostApplier:
 
         Raises UtteranceError if the costs cannot be added.
         """
+        given = utterance
         if self.word_costs:
             utterance = replace(utterance, lattice=self.word_costs(utterance.lattice))
         lmwt, is_active = self.weights.lmwt, bool(self.weighted.weights)
@@ -147,5 +153,9 @@ class CostApplier:
             costed = CostedLattice(utterance, context, self.weighted.of_speaker(model), lmwt)
             if not self.verdict.is_shown_by(costed.expansion, costed.lattice, utterance.lattice):
                 return costed
+        is_withheld = (
+            is_active and utterance is not given and self.verdict.hides_word_costs(given.lattice)
+        )
+        utterance = given if is_withheld else utterance
         unweighted = self.unweighted.of_speaker(model)
-        return CostedLattice(utterance, context, unweighted, lmwt, held_costs=is_active)
+        return CostedLattice(utterance, context, unweighted, lmwt, is_active, is_withheld)

@@ -37,6 +37,10 @@ _SHALLOW_BY_CHANCE = 1e-5
 # Some speakers are far easier than the average one.
 _LEAST_SHALLOW_SHARE = 0.3
 _SCALE_PRECISION = 0.08
+# Hard speech and another language model move graph costs, and pruning moves the beam.
+_LEAST_GRAPH_SCALE = 1.7
+_GRAPH_AGREEMENT = 1.4
+_NO_GRAPH_COSTS = 1e-4
 
 _REFIT = "run kaldi-dur fit on transcribed lattices like these"
 
@@ -46,7 +50,8 @@ class Finding:
     """One way in which lattices are unlike those that the model learned from.
 
     Attributes:
-        kind: `recogniser`, `acoustic_scale`, `acoustic_costs`, `depth` or `durations`.
+        kind: `recogniser`, `acoustic_scale`, `acoustic_costs`, `graph_scale`, `depth` or
+            `durations`.
         message: What differs and what to do, in words that may change from release to release.
         ratio: The figure of these lattices over the model's, or None for `recogniser`. For
             `acoustic_scale` it is the value to give that option.
@@ -66,6 +71,59 @@ def other_recogniser(final_mdl: str) -> Finding:
         f"{final_mdl} is not the recogniser that the model learned from: its tied states differ. "
         f"Rescoring may add errors, and confidences will be off; {_REFIT}",
     )
+
+
+def scale_findings(
+    learned: FirstPassSummary, seen: Measurements, scale_in_use: float
+) -> list[Finding | None]:
+    """A scale on the graph costs moves the beam and the LM weight of the pruning, so it is taken
+    out before the acoustic costs and the depth are judged."""
+    scale = _graph_scale(learned, [m for m in seen if not m.is_rescored])
+    if scale is None:
+        return [acoustic_finding(learned, seen, scale_in_use), depth_finding(learned, seen)]
+    if not scale:
+        cause = "the lattices have no graph costs, unlike those that the model learned from"
+        return [Finding("graph_scale", f"{cause}; rescore them before those are taken out", 0.0)]
+    seen = [m._replace(beam=m.beam / scale, pruning_lmwt=m.pruning_lmwt * scale) for m in seen]
+    acoustic = acoustic_finding(learned, seen, 1.0)
+    cause, cure = f"graph costs are about {scale:g}", f"--lm-scale={1 / scale:.4g}"
+    # Undoing only one of two scales would do more harm than leaving both.
+    if acoustic and acoustic.kind == "acoustic_scale" and acoustic.ratio:
+        cause += f" times, and their acoustic costs {acoustic.ratio:g}"
+        cure += f" --acoustic-scale={1 / acoustic.ratio:.4g}"
+        acoustic = None
+    message = (
+        f"the lattices' {cause} times those that the model learned from, which spoils words and "
+        f"confidences; put them through lattice-scale {cure} first"
+    )
+    return [Finding("graph_scale", message, scale), acoustic, depth_finding(learned, seen)]
+
+
+def _graph_scale(learned: FirstPassSummary, seen: Measurements) -> float | None:
+    """Two witnesses tell it: the graph cost of a phone, which also moves with the speech, and the
+    beam, which is exact but also moves with pruning."""
+    if not seen:
+        return None
+    usual, lmwt = learned.graph_cost, pruning_lmwt(seen)
+    has_beam = lmwt and learned.beam > _LEAST_BEAM
+    by_beam = decoder_beam(seen) / learned.beam if has_beam else 1.0
+    error = usual.error(_speakers(seen), len(seen)) / usual.centre if usual and usual.centre else 0
+    if usual and 0 < error < 2 * _STEADY_COST:
+        level = typical([m.graph_cost for m in seen]) / usual.centre
+        if abs(level) < _NO_GRAPH_COSTS:
+            return 0.0
+    elif lmwt and learned.pruning_lmwt and learned.acoustic_cost.centre:
+        # The pruning's LM weight moves with the acoustic scale over the graph's.
+        acoustic = typical([m.acoustic_cost for m in seen]) / learned.acoustic_cost.centre
+        level, error = acoustic * learned.pruning_lmwt / lmwt, math.inf
+    else:
+        return None
+    if level <= 0:
+        return None
+    if _factor(by_beam) >= _LEAST_GRAPH_SCALE and _factor(level / by_beam) <= _GRAPH_AGREEMENT:
+        return _roundest(by_beam, _SCALE_PRECISION, learned.pruning_lmwt)
+    is_sure = _factor(level) > _SURELY_SCALE and math.log(_factor(level)) > _STANDARD_ERRORS * error
+    return _roundest(level, max(2 * error, _SCALE_PRECISION), None) if is_sure else None
 
 
 def acoustic_finding(

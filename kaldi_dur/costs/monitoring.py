@@ -9,10 +9,10 @@ from typing import Any
 
 from kaldi_dur.costs.findings import (
     Finding,
-    acoustic_finding,
     depth_finding,
     duration_finding,
     other_recogniser,
+    scale_findings,
 )
 from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.kaldi.exp.folders import System
@@ -110,10 +110,11 @@ class FirstPassMonitor:
         found: list[Finding | None] = []
         if not self._is_same_recogniser:
             found.append(other_recogniser(self._transitions.source))
+            found += [depth_finding(self._summary, recent)] if recent else []
         elif recent:
-            found.append(acoustic_finding(self._summary, recent, self._acoustic_scale))
+            found += scale_findings(self._summary, recent, self._acoustic_scale)
         if recent:
-            found += [depth_finding(self._summary, recent), duration_finding(self._summary, recent)]
+            found.append(duration_finding(self._summary, recent))
         return [finding for finding in found if finding]
 
     def warn(self) -> None:

@@ -36,7 +36,7 @@ class HeldCostsNotice:
 
     def __init__(self, source: str, verdict: Verdict, writes: bool) -> None:
         self._source, self._verdict, self._writes = source, verdict, writes
-        self._has_spoken = False
+        self._has_spoken = self._has_spoken_of_words = False
 
     def announce(self) -> None:
         """Say the verdict on the whole source."""
@@ -48,6 +48,13 @@ class HeldCostsNotice:
         if costed.held_costs and not self._verdict.is_final:
             is_marked = costed.utterance.lattice.is_rescored
             self._say(MARKED if is_marked else SHOWN + _ADVICE, is_certain=is_marked)
+        if costed.is_without_word_costs and not self._has_spoken_of_words:
+            self._has_spoken_of_words = True
+            log.warning(
+                "%s: the word costs are not added, because the lattices no longer show whether "
+                "they were rescored with them; if they were not, pass --rescored=yes",
+                self._source,
+            )
 
     def _say(self, reason: str, is_certain: bool) -> None:
         if not self._has_spoken:

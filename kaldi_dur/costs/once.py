@@ -92,6 +92,11 @@ class Verdict:
         """Whether `lattice` holds the costs, as far as is known without working them out."""
         return bool(self.holds_costs) if self.is_final else lattice.is_rescored
 
+    def hides_word_costs(self, lattice: Lattice) -> bool:
+        """For a `lattice` that holds the model's costs: whether it has lost the mark or record
+        that would tell which word costs went in with them."""
+        return not (lattice.word_costs_mark or (self.is_final and self.is_certain))
+
     def is_shown_by(self, expansion: Expansion, costed: Lattice, original: Lattice) -> bool:
         """Whether `original` holds the costs that `costed` has had added to its `expansion`.
 

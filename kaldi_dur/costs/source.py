@@ -33,6 +33,7 @@ from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.kaldi.lattices.sources import every_job, read_source
 from kaldi_dur.lattice.contexts import ContextSpec
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
+from kaldi_dur.lattice.silences import SilenceLabels
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.util.arrays import PathLike
@@ -74,7 +75,9 @@ class CostedSource:
         of a source that cannot be read twice."""
         weights, options = weights or default_weights(model), options or RescoringOptions()
         models = PersonalModels(model, utt2spk)
-        intake = Intake.of(source, options, models.speakers)
+        intake = Intake.of(
+            source, options, models.speakers, SilenceLabels(lang, system.transitions)
+        )
         verdict = Verdict.on_paper(lang, model, weights, source, options.rescored)
         word_costs = word_costs_for(lang, options.word_costs, source)
         applier = CostApplier.build(

@@ -13,9 +13,9 @@ from kaldi_dur.corpus.filters import WordFilter
 from kaldi_dur.corpus.references import References
 from kaldi_dur.costs.record import read_record
 from kaldi_dur.errors import InputError
-from kaldi_dur.evaluation.baseline import fair_baseline
 from kaldi_dur.evaluation.candidates import ACOUSTIC, WORD_PENALTY, Candidates
 from kaldi_dur.evaluation.grid import Grid, Point, SearchRange, clearly_fewer, warn_if_unusual
+from kaldi_dur.evaluation.mbr import best_paths_of, fair_point, read_candidates
 from kaldi_dur.evaluation.recipe_scores import check_against_recipe
 from kaldi_dur.evaluation.scoring import Score, best_of_grid, score_at
 from kaldi_dur.evaluation.significance import Comparison, compare
@@ -96,10 +96,10 @@ def _reweighting(first: Candidates, second: Candidates, probe: Point) -> _Reweig
 
 def baseline_point(candidates: Candidates, limits: SearchRange, source: PathLike) -> Point:
     """The fair baseline within `limits`, with a warning if they hold it back."""
-    point = fair_baseline(candidates, limits)
+    point = fair_point(candidates, limits)
     if limits == SearchRange():
         return point
-    free = fair_baseline(candidates)
+    free = fair_point(candidates, SearchRange())
     held, least = (int(errors.sum()) for errors in candidates.errors_at([point, free]))
     if clearly_fewer(least, held):
         log.warning(
@@ -153,6 +153,7 @@ def compare_folders(
     grid: Grid | SearchRange | None = None,
     word_filter: WordFilter | None = None,
     speakers: Mapping[str, str] | PathLike | None = None,
+    mbr: bool = False,
 ) -> FolderComparison:
     """Score two decodes of one set, each at an LM weight and word penalty searched alike.
 
@@ -171,6 +172,8 @@ def compare_folders(
         grid: Limits on the search, for both sides. By default there are none.
         word_filter: How words are edited before they are compared.
         speakers: Each utterance's speaker, or a `utt2spk` file, to resample whole speakers.
+        mbr: Count the words with the fewest expected errors, as `transcribe` gives them, in place
+            of the best path's.
     """
     if bool(dev_text) != bool(dev_dir or dev_baseline):
         raise InputError("--dev-text goes with --dev-dir or --dev-baseline")
@@ -185,12 +188,12 @@ def compare_folders(
     lang, limits = as_lang(lang), SearchRange.of(grid)
     references = References(text, lang, word_filter)
     dev_references = References(dev_text, lang, word_filter) if dev_text else references
-    before, after = (Candidates.read(folder, references) for folder in (baseline, decode_dir))
-    check_against_recipe(before, baseline)
+    before, after = (read_candidates(folder, references, mbr) for folder in (baseline, decode_dir))
+    check_against_recipe(best_paths_of(before), baseline)
     _warn_if_learned_from(decode_dir, after)
 
     def chooser(dev: PathLike | None, scored: Candidates) -> Candidates:
-        return Candidates.read(dev, dev_references) if dev else scored
+        return read_candidates(dev, dev_references, mbr) if dev else scored
 
     old_limits = holding(limits, at[0]) if at else limits
     old = baseline_point(chooser(dev_baseline, before), old_limits, dev_baseline or baseline)
@@ -200,10 +203,11 @@ def compare_folders(
     if same and not (at or (dev_dir and not dev_baseline)):
         new = same.forward(old)
     else:
-        new = Point(*at) if at else fair_baseline(chooser(dev_dir, after), limits)
+        new = Point(*at) if at else fair_point(chooser(dev_dir, after), limits)
         old = same.backward(new) if same else old
-    warn_if_unusual(old.lmwt, "the baseline's")
-    warn_if_unusual(new.lmwt, "the system's")
+    if not lang.vosk:
+        warn_if_unusual(old.lmwt, "the baseline's")
+        warn_if_unusual(new.lmwt, "the system's")
 
     old_score, new_score = score_at(before, old), score_at(after, new)
     own_weights = None

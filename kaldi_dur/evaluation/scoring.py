@@ -12,6 +12,7 @@ from kaldi_dur.corpus.references import References
 from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.candidates import Candidates
 from kaldi_dur.evaluation.grid import Grid, Point, clearly_fewer
+from kaldi_dur.evaluation.mbr import best_paths_of, read_candidates
 from kaldi_dur.evaluation.recipe_scores import check_against_recipe
 from kaldi_dur.evaluation.wer import WordErrors
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
@@ -100,6 +101,7 @@ def score(
     grid: Grid | None = None,
     at: tuple[float, float] | None = None,
     word_filter: WordFilter | None = None,
+    mbr: bool = False,
 ) -> Score:
     """The least word error rate on a grid, as Kaldi's scoring scripts find it.
 
@@ -112,10 +114,12 @@ def score(
         grid: The points to try; by default, Kaldi's.
         at: One (LM weight, word penalty) to score at, in place of the grid.
         word_filter: How words are edited before they are compared.
+        mbr: Count the words with the fewest expected errors, as `transcribe` gives them, in place
+            of the best path's.
     """
     grid = grid or Grid()
-    candidates = Candidates.read(decode_dir, References(text, as_lang(lang), word_filter))
-    check_against_recipe(candidates, decode_dir)
+    candidates = read_candidates(decode_dir, References(text, as_lang(lang), word_filter), mbr)
+    check_against_recipe(best_paths_of(candidates), decode_dir)
     if at:
         return score_at(candidates, Point(*at))
     best = best_of_grid(candidates, grid.points)

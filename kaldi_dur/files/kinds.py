@@ -74,7 +74,7 @@ _FOLDER_FILES = re.compile(
 # "mutable". Kaldi's programs know more about the lattices that they make, and say so.
 RESCORED_HEADER = b"compactlattice44\2\0\0\0\0\0\0\0\3\0\0\0\0\0\0\0"
 # One that this package only copied claims "acyclic" too.
-_COPIED_HEADER = b"compactlattice44\2\0\0\0\0\0\0\0\3\0\0\0\x08\0\0\0"
+COPIED_HEADER = b"compactlattice44\2\0\0\0\0\0\0\0\3\0\0\0\x08\0\0\0"
 
 
 def stored_kind(name: str) -> str:
@@ -155,4 +155,4 @@ def holds_rescored_lattices(path: PathLike) -> bool:
 def holds_our_lattices(path: PathLike) -> bool:
     """Whether this package wrote the archive, with costs added or without."""
     head = _head(path)
-    return RESCORED_HEADER in head or _COPIED_HEADER in head
+    return RESCORED_HEADER in head or COPIED_HEADER in head

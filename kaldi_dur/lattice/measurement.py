@@ -32,6 +32,8 @@ class LatticeMeasurement(NamedTuple):
     pruning_lmwt: float
     """The LM weight at which that beam holds them."""
     is_rescored: bool = False
+    graph_cost: float = 0.0
+    """Of the best path, per speech phone."""
 
 
 def measure_lattice(
@@ -65,6 +67,7 @@ def measure_lattice(
         beam=beam,
         pruning_lmwt=pruning_lmwt,
         is_rescored=is_rescored or lattice.is_rescored,
+        graph_cost=float(lattice.graph_cost[path].sum(dtype=np.float64)) / len(durations),
     )
 
 

@@ -108,6 +108,8 @@ class FirstPassSummary:
     beam: float
     shallow_share: float
     pruning_lmwt: float | None
+    graph_cost: Spread | None = None
+    """None in the models of release 0.3."""
 
     @classmethod
     def of(
@@ -128,6 +130,7 @@ class FirstPassSummary:
             beam=beam,
             shallow_share=sum(m.beam < SHALLOW * beam for m in found) / len(found),
             pruning_lmwt=pruning_lmwt(found),
+            graph_cost=Spread.of([m.graph_cost for m in found], speakers),
         )
 
     def state(self) -> State:
@@ -148,6 +151,7 @@ class FirstPassSummary:
             beam=float(state["beam"]),
             shallow_share=float(state["shallow_share"]),
             pruning_lmwt=None if lmwt is None else float(lmwt),
+            graph_cost=spread("graph_cost") if state.get("graph_cost") else None,
         )
         is_sound = summary.frames > 0 and 0 <= summary.shallow_share < 1
         is_sound &= abs(summary.log_duration.centre) < 20 and (lmwt is None or lmwt > 0)

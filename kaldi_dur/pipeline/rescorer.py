@@ -25,6 +25,7 @@ from kaldi_dur.kaldi.exp.transition_model import TransitionModel
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
+from kaldi_dur.lattice.silences import SilenceLabels
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.rate.estimation import SpeakingRate, rate_of
@@ -108,7 +109,9 @@ class Rescorer:
         )
         verdict = Verdict.on_paper(lang, model, weights, None, options.rescored)
         self._lang, self._transitions, self._mbr = lang, system.transitions, mbr
-        self._intake = Intake(acoustic_scale=options.acoustic_scale)
+        self._intake = Intake(
+            acoustic_scale=options.acoustic_scale, silences=SilenceLabels(lang, system.transitions)
+        )
         self._models = PersonalModels(model, {speaker: speaker for speaker in model.speakers})
         self._applier = CostApplier.build(
             lang,
@@ -222,7 +225,8 @@ class Rescorer:
         self._monitor.observe(lattice, speaker, lattice.is_rescored or costed.held_costs)
         if costed.pruning_notice:
             log.warning("a lattice was %s", costed.pruning_notice)
-        return RescoredUtterance(self._lang, self._transitions, costed.result, costed, self._mbr)
+        result = self._intake.for_writing(utterance, costed.result)
+        return RescoredUtterance(self._lang, self._transitions, result, costed, self._mbr)
 
     def _model_of(self, speaker: str | None) -> DurationModel:
         model = self._models.general

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -76,14 +77,14 @@ class RescoringCounts:
 
 
 def rescored_or_copied(source: CostedSource, entry: InContext) -> tuple[Lattice, Outcome]:
-    utterance = entry.utterance
+    utterance, written = entry.utterance, partial(source.intake.for_writing, entry.utterance)
     try:
         costed = source.costed(utterance, entry.context)
         # A lattice that cannot be read as phones is named, even if nothing is added to it.
         _ = costed.expansion
     except UtteranceError as error:
-        return utterance.lattice, Outcome(utterance.key, str(error), None)
-    return costed.result, Outcome(utterance.key, None, costed.pruning_notice)
+        return written(utterance.lattice), Outcome(utterance.key, str(error), None)
+    return written(costed.result), Outcome(utterance.key, None, costed.pruning_notice)
 
 
 def _is_live(rspecifier: str) -> bool:

@@ -101,6 +101,25 @@ def test_a_scale_is_named(decoder, summary, scale):
     assert f"--acoustic-scale {scale:g} " in finding.message
 
 
+@pytest.mark.parametrize(
+    ("graph", "acoustic", "cure"),
+    [
+        (10, 1, "--lm-scale=0.1 first"),
+        (0.5, 1, "--lm-scale=2 first"),
+        (0.1, 0.1, "--lm-scale=10 --acoustic-scale=10 first"),
+        (10, 0.5, "--lm-scale=0.1 --acoustic-scale=2 first"),
+    ],
+)
+def test_a_summary_with_no_graph_costs_names_their_scale(decoder, summary, graph, acoustic, cure):
+    state = {name: value for name, value in summary.state().items() if name != "graph_cost"}
+    monitor = decoder.monitor(FirstPassSummary.from_state(state))
+    for _ in range(20):
+        lattice = decoder.lattice(scale=acoustic)
+        monitor.observe(replace(lattice, graph_cost=lattice.graph_cost * graph))
+    (finding,) = monitor.findings()
+    assert (finding.kind, finding.ratio) == ("graph_scale", graph) and cure in finding.message
+
+
 def test_the_scale_that_is_named_includes_the_one_in_use(decoder, summary):
     assert ratios(decoder.monitor(summary, 5, 0.1, scale=10)) == {"acoustic_scale": 1}
 

@@ -110,7 +110,8 @@ def summarised(corpus, folder):
     lang, dev = Lang(corpus / "data/lang"), corpus / "exp/tri3/decode_dev"
     model = train(lang, corpus / "exp/tri3_ali_dev")
     speakers = read_utt2spk(corpus / "data/dev/utt2spk")
-    with_first_pass(model, lang, decode_system(lang, dev), dev, speakers).save(folder / "final.dur")
+    model = with_first_pass(model, lang, decode_system(lang, dev), dev, speakers.keys(), speakers)
+    model.save(folder / "final.dur")
     return folder / "final.dur"
 
 
@@ -128,6 +129,11 @@ def libri_model(librispeech, tmp_path_factory):
         ("lattice-scale --acoustic-scale=0.1", CURE),
         ("lattice-scale --acoustic-scale=0.083333", "pass --acoustic-scale 0.08333 "),
         ("lattice-scale --acoustic-scale=5", "pass --acoustic-scale 5 "),
+        ("lattice-scale --lm-scale=10", "lattice-scale --lm-scale=0.1 first"),
+        ("lattice-scale --lm-scale=0.1 --acoustic-scale=0.1", "=10 --acoustic-scale=10 first"),
+        ("lattice-scale --lm-scale=1e-7", "no graph costs"),
+        ("lattice-add-penalty --word-ins-penalty=1", None),
+        ("lattice-prune --acoustic-scale=0.05 --beam=3", "shallower"),
         ("lattice-prune --beam=2", "shallower"),
         ("lattice-prune --acoustic-scale=0.1 --beam=2", "shallower"),
         ("lattice-1best --acoustic-scale=0.1", "shallower"),

@@ -1,11 +1,13 @@
 """What `score` says of a rescored folder, and of transcripts and filters that it finds."""
 
 import re
+import subprocess
 from dataclasses import replace
+from itertools import islice
 
 import pytest
 
-from kaldi_dur import Weights, rescore, score
+from kaldi_dur import Weights, compare_folders, read_lattices, rescore, score
 from kaldi_dur.corpus.references import References
 from kaldi_dur.errors import MismatchError
 from kaldi_dur.evaluation.screening import screened_lengths
@@ -81,3 +83,34 @@ def test_a_few_foreign_transcripts_are_left_out_and_many_refused(librispeech, tm
     assert len(left_out(25) ^ {key for key, _ in own[::25]}) <= 3
     with pytest.raises(MismatchError, match=r"about 2\d% of the transcripts do not belong"):
         left_out(4)
+
+
+@pytest.mark.slow
+def test_mbr_counts_the_words_of_kaldis_mbr_decoder(kaldi, cli, librispeech, tmp_path):
+    lang, text = librispeech / "data/lang", librispeech / "data/dev/text"
+    archive = tmp_path / "lat.ark"
+    entries = islice(read_lattices(librispeech / "exp/chain/decode_dev/lat.1.gz"), 60)
+    archive.write_bytes(b"".join(f"{key} ".encode() + each.to_bytes() for key, each in entries))
+    pipe = (
+        f"lattice-scale --inv-acoustic-scale=9 ark:{archive} ark:- | "
+        "lattice-add-penalty --word-ins-penalty=0.5 ark:- ark:- | lattice-mbr-decode ark:- ark,t:-"
+    )
+    decoded = subprocess.run(pipe, shell=True, check=True, capture_output=True, text=True).stdout
+    words = dict(line.split()[::-1] for line in (lang / "words.txt").read_text().splitlines())
+    spelled = (
+        " ".join(words.get(field, field) for field in row.split()) for row in decoded.splitlines()
+    )
+    (tmp_path / "said").write_text("\n".join(spelled) + "\n")
+    count = ["compute-wer", "--text", "--mode=present", f"ark:{text}", f"ark:{tmp_path}/said"]
+    expected = subprocess.run(count, check=True, capture_output=True, text=True).stdout.split(",")[
+        0
+    ]
+    point = ("--min-lmwt=9", "--max-lmwt=9", "--word-ins-penalty=0.5", lang, text, archive)
+    assert cli("score", "--mbr", *point).last_line.startswith(expected)
+    assert not cli("score", *point).last_line.startswith(expected)
+
+    found = compare_folders(lang, text, archive, archive, mbr=True)
+    assert found.comparison.change == 0
+    assert found.baseline == score(lang, text, archive, at=found.baseline.point, mbr=True)
+    start = compare_folders(lang, text, archive, archive).baseline.point
+    assert found.baseline.errors.wer <= score(lang, text, archive, at=start, mbr=True).errors.wer

@@ -11,6 +11,7 @@ e.g.: kaldi-dur score --baseline exp/tri3/decode data/lang data/test/text exp/tr
 from __future__ import annotations
 
 import argparse
+from functools import partial
 
 from kaldi_dur.cli import arguments, scoring_arguments
 from kaldi_dur.costs.record import read_record
@@ -33,6 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also give the relative change from this folder, its interval and a Wilcoxon test",
     )
     arguments.add_utt2spk(parser, "resample whole speakers for that interval and test")
+    parser.add_argument(
+        "--mbr",
+        action="store_true",
+        help="count the words with the fewest expected errors, as transcribe and ctm --mbr give",
+    )
     scoring_arguments.add_grid(parser)
     scoring_arguments.add_write_grid(parser)
     dev = parser.add_argument_group("choosing the LM weight and word penalty on a dev set")
@@ -76,9 +82,10 @@ def _point(found: Score, decode_dir: str) -> str:
 def _score(args: argparse.Namespace, at: tuple[float, float] | None) -> Score:
     grid = scoring_arguments.search_range(args).grid
     lang, word_filter = as_lang(args.lang), scoring_arguments.word_filter(args)
+    scored = partial(score, lang, grid=grid, word_filter=word_filter, mbr=args.mbr)
     if args.dev_dir:
-        at = score(lang, args.dev_text, args.dev_dir, grid=grid, word_filter=word_filter).point
-    found = score(lang, args.text, args.decode_dir, grid=grid, at=at, word_filter=word_filter)
+        at = scored(args.dev_text, args.dev_dir).point
+    found = scored(args.text, args.decode_dir, at=at)
     scoring_arguments.write_grid(args, found.lmwt)
     return found
 
@@ -97,6 +104,7 @@ def _compare(args: argparse.Namespace, at: tuple[float, float] | None) -> Score:
         grid=scoring_arguments.search_range(args),
         word_filter=scoring_arguments.word_filter(args),
         speakers=args.utt2spk,
+        mbr=args.mbr,
     )
     baseline, system = found.baseline, found.system
     scoring_arguments.write_grid(args, baseline.lmwt, system.lmwt)

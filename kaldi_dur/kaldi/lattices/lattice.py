@@ -13,7 +13,7 @@ import numpy as np
 
 from kaldi_dur import _native
 from kaldi_dur.errors import InputError
-from kaldi_dur.files.kinds import RESCORED_HEADER
+from kaldi_dur.files.kinds import COPIED_HEADER, RESCORED_HEADER
 from kaldi_dur.kaldi.io.objects import BINARY_MARK, shown
 from kaldi_dur.kaldi.io.streams import ByteReader
 from kaldi_dur.kaldi.io.tables import read_archive, read_table
@@ -22,7 +22,8 @@ from kaldi_dur.kaldi.lattices.text import Arcs, format_text_lattice, parse_text_
 from kaldi_dur.util.arrays import Doubles, Floats, Ints, Offsets, PathLike, Ragged
 
 _FST_MAGIC = b"\xd6"
-_HEADER_BYTES = 64
+# The header's count of arcs, which OpenFst neither fills in nor reads for this type of FST.
+_MARK_AT = 66
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,10 +43,12 @@ class Lattice:
     tids: Ragged
     is_rescored: bool = False
     """Whether rescoring wrote it. The binary form keeps this; the text form does not."""
+    word_costs_mark: int = 0
+    """Tells which word costs were last added to it; 0 if that is not known."""
 
     @classmethod
-    def from_arcs(cls, arcs: Arcs, is_rescored: bool = False) -> Lattice:
-        return cls(*arcs[:5], Ragged(*arcs[5:]), is_rescored)
+    def from_arcs(cls, arcs: Arcs, is_rescored: bool = False, mark: int = 0) -> Lattice:
+        return cls(*arcs[:5], Ragged(*arcs[5:]), is_rescored, mark)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Lattice:
@@ -64,7 +67,12 @@ class Lattice:
 
     def to_bytes(self) -> bytes:
         """The lattice as a binary archive holds it after the key and its space."""
-        return _native.serialise_lattice(*self.arcs, self.is_rescored)
+        data = _native.serialise_lattice(*self.arcs, self.is_rescored)
+        if not self.word_costs_mark:
+            return data
+        marked, start = bytearray(data), data.index(_FST_MAGIC)
+        marked[start + _MARK_AT : start + _MARK_AT + 8] = self.word_costs_mark.to_bytes(8, "little")
+        return bytes(marked)
 
     def __repr__(self) -> str:
         return f"<Lattice: {self.sink} states, {self.num_arcs} arcs>"
@@ -113,9 +121,11 @@ def parse_lattice(source: ByteReader, word_ids: Callable[[], Mapping[str, int]] 
     while True:
         size, arcs = _native.parse_lattice(buffer)
         if arcs is not None:
-            is_rescored = RESCORED_HEADER in bytes(buffer[:_HEADER_BYTES])
+            header = bytes(buffer[: _MARK_AT + 8])
+            is_ours = RESCORED_HEADER in header or COPIED_HEADER in header
+            mark = int.from_bytes(header[_MARK_AT:], "little") if is_ours else 0
             source.skip(size)
-            return Lattice.from_arcs(arcs, is_rescored)
+            return Lattice.from_arcs(arcs, RESCORED_HEADER in header, mark)
         have = len(buffer)
         if len(remaining := source.look(size)) < size:
             raise ValueError(

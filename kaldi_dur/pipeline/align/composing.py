@@ -37,7 +37,8 @@ class Composition(NamedTuple):
     """Runs of the script's words, with optional silence. The first states are the entries, one
     before each word, in order."""
 
-    size: int
+    is_in_word: list[bool]
+    """For each state, whether it lies between two units of one word."""
     arcs: list[Arc]
     exits: list[Exit]
 
@@ -117,4 +118,4 @@ def compose(graph: WordGraph, spellings: Mapping[int, Spelling]) -> Composition:
                 number = numbers[target, reached] = len(pairs)
                 pairs.append((target, reached))
             arcs.append(Arc(source, number, transition, said))
-    return Composition(len(pairs), arcs, exits)
+    return Composition([bool(place[1]) for _, place in pairs], arcs, exits)

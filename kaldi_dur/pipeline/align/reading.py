@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -10,11 +11,12 @@ import numpy as np
 
 from kaldi_dur.corpus.scripts.script import ScriptWord
 from kaldi_dur.ctm.units import TimedUtterance
-from kaldi_dur.errors import InputError, UtteranceError
+from kaldi_dur.ctm.words import can_place_words, warn_if_rough
+from kaldi_dur.errors import UtteranceError
 from kaldi_dur.intervals.segmentations import Segmentation, Span
 from kaldi_dur.kaldi.exp.transition_model import PhoneSequence
 from kaldi_dur.kaldi.lang.folder import Lang
-from kaldi_dur.lattice.words import word_spans
+from kaldi_dur.lattice.words import WordSpan, word_spans
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.pipeline.align.alignment import AlignedWord, Alignment, TrustedSegment
 from kaldi_dur.pipeline.align.confidence import confidences, word_features
@@ -51,10 +53,7 @@ class _Phones:
 
 class RouteReader:
     def __init__(self, lang: Lang, recogniser: VoskRecogniser) -> None:
-        if not (lang.word_positions or lang.pronunciations):
-            raise InputError(
-                f"{lang.path}: aligning needs phones/word_boundary.int, and it has none"
-            )
+        warn_if_rough(lang)
         self._lang, self._shift = lang, recogniser.frame_shift
         self._transitions = recogniser.model.transitions
         self._pause = lang.optional_silence or min(lang.silence_phones)
@@ -70,7 +69,7 @@ class RouteReader:
         routes: Sequence[tuple[Segment, Route]],
         model: DurationModel | None,
     ) -> Alignment:
-        found = [self._phones(route, script, segment) for segment, route in routes]
+        found = [self._phones(route, script) for _, route in routes]
         _drop_lone_estimates(found, script)
         words = [AlignedWord(**vars(word)) for word in script]
         segments, extra, trusted = [], [], {}
@@ -101,10 +100,13 @@ class RouteReader:
         names = (passage.key, passage.speaker, passage.file, passage.channel_name)
         return Alignment(*names, segments, words, extra, trusted)
 
-    def _phones(self, route: Route, script: Sequence[ScriptWord], segment: Segment) -> _Phones:
+    def _phones(self, route: Route, script: Sequence[ScriptWord]) -> _Phones:
         own = _Phones([], [], [], set(), [])
         for first, stop, said in route.runs:
-            if route.transitions[first] == EXTRA:
+            is_mute = (
+                route.transitions[first] == UNKNOWN and route.is_speech[first:stop].mean() < 0.5
+            )
+            if route.transitions[first] == EXTRA or is_mute:
                 self._add_extra(own, route.is_speech, first, stop)
             elif route.transitions[first] == UNKNOWN:
                 word, place = said[0][0], len(own.phones)
@@ -114,12 +116,7 @@ class RouteReader:
                 own.frames.append(stop - first)
             else:
                 phones, frames, _ = self._transitions.split_to_phones(route.transitions[first:stop])
-                try:
-                    units = word_spans(self._lang, [label for _, label in said], phones.tolist())
-                except UtteranceError as error:
-                    raise InputError(
-                        f"{self._lang.path}: segment {segment.key}: {error}"
-                    ) from error
+                units = self._units([label for _, label in said], phones.tolist())
                 # A run may start with the silence that the last one ended in.
                 lead = units[0].first if units else len(phones)
                 for phone, length in zip(phones[:lead].tolist(), frames.tolist(), strict=False):
@@ -132,6 +129,16 @@ class RouteReader:
                     bounds = (offset + parts[0].first, offset + parts[-1].stop)
                     own.words.append(Span(script[word].text, *bounds, word))
         return own
+
+    def _units(self, labels: Sequence[int], phones: Sequence[int]) -> list[WordSpan]:
+        """If the model cannot tell where words part, they get equal shares of the phones."""
+        if can_place_words(self._lang):
+            with suppress(UtteranceError):
+                return word_spans(self._lang, labels, phones)
+        spoken = [n for n, phone in enumerate(phones) if phone not in self._lang.silence_phones]
+        places = spoken if len(spoken) >= len(labels) else list(range(len(phones)))
+        shares = zip(labels, np.array_split(places, len(labels) or 1), strict=False)
+        return [WordSpan(label, int(own[0]), int(own[-1]) + 1) for label, own in shares if len(own)]
 
     def _add_extra(self, own: _Phones, is_speech: Bools, first: int, stop: int) -> None:
         reached = first

@@ -8,7 +8,7 @@ segment before it may have ended.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,18 +32,22 @@ _LEAST_UNKNOWN_FRAMES = 3
 class Penalties:
     """In the network's log likelihoods. They were chosen on dev, by benchmarks/align."""
 
-    extra_frame: float = 3.0
+    extra_frame: float = 1.9
     """For a frame of speech that is not in the script, beyond the cost of its best pdf."""
-    extra: float = 8.0
+    extra: float = 13.0
     """For each stretch of such speech."""
-    unknown_frame: float = 0.25
+    unknown_frame: float = 0.2
     """For a frame of a word that the model lacks, beyond `extra_frame`."""
+    pause_in_word: float = 1.0
+    """For a frame of silence within a word."""
     run: float = 1.0
     """For each run of words, since its first and last phones are free of their contexts."""
-    skipped_word: float = 2.0
+    skipped_word: float = 0.5
     cut_between_lines: float = 1.0
-    cut_within_line: float = 8.0
+    cut_within_line: float = 12.0
     """For each end of a skip."""
+    slip: float = 12.0
+    """The most that it costs to skip one word, as readers often do."""
 
 
 class Route(NamedTuple):
@@ -94,6 +98,7 @@ class ScriptSearch:
         is_break = [*(word.starts_line or word.starts_sentence for word in words), True]
         self._cuts = np.where(is_break, penalties.cut_between_lines, penalties.cut_within_line)
         is_silent = np.isin(transitions.phone[1:], list(silences))
+        self._pauses = set((np.flatnonzero(is_silent) + 1).tolist())
         self._silent_pdfs = np.unique(transitions.pdf[1:][is_silent])
         self._spoken_pdfs = np.setdiff1d(transitions.pdf[1:], self._silent_pdfs)
         # The last two columns of a segment's costs are for UNKNOWN and EXTRA.
@@ -106,6 +111,7 @@ class ScriptSearch:
         skipped = targets[:, None] - origins
         costs = self._cuts[targets, None] + self._cuts[origins]
         costs += self._penalties.skipped_word * skipped
+        costs = np.where(skipped == 1, costs.clip(max=self._penalties.slip), costs)
         return np.select([skipped > 0, skipped == 0], [costs, 0], np.inf).astype(np.float32)
 
     def advance(self, costs: Floats, window: Sequence[int]) -> None:
@@ -113,12 +119,11 @@ class ScriptSearch:
         penalties = self._penalties
         speech, silence = (costs[:, p].min(axis=1) for p in (self._spoken_pdfs, self._silent_pdfs))
         extra = speech + penalties.extra_frame
-        costs = np.column_stack(
-            [costs, extra + penalties.unknown_frame, np.minimum(extra, silence)]
-        )
+        unknown = np.minimum(extra, silence + penalties.pause_in_word) + penalties.unknown_frame
+        costs = np.column_stack([costs, unknown, np.minimum(extra, silence)])
         places = sorted({*self._endings, *window, *(word + 1 for word in window)})
         spellings = {word: self._spellings[word] for word in window}
-        trellis = _Trellis(self._graph, spellings, places, self._columns, penalties)
+        trellis = _Trellis(self._graph, spellings, places, self._columns, self._pauses, penalties)
         least = min(ending.cost for ending in self._endings.values())
         starts = [self._endings[p].cost - least if p in self._endings else np.inf for p in places]
         skips = self._skip_costs(np.array(places), np.array(window, int))
@@ -161,11 +166,22 @@ class _Trellis:
         spellings: Mapping[int, Spelling],
         places: Sequence[int],
         columns: Ints,
+        pauses: Container[int],
         penalties: Penalties,
     ) -> None:
-        size, composed, composed_exits = compose(graph, spellings)
+        is_in_word, composed, composed_exits = compose(graph, spellings)
+        size = len(is_in_word)
         node = {place: number for number, place in enumerate(places)}
-        arcs = [(source, target, id_, 0.0, said) for source, target, id_, said in composed]
+        arcs = [
+            (
+                source,
+                target,
+                id_,
+                penalties.pause_in_word * (is_in_word[target] and id_ in pauses),
+                said,
+            )
+            for source, target, id_, said in composed
+        ]
         exits = [(s, node[word], 0, penalties.run, said) for s, word, said in composed_exits]
         for entry, (word, spelling) in enumerate(spellings.items()):
             if not spelling.is_sure:

@@ -61,9 +61,12 @@ from kaldi_dur.papers.warping.factors import Warping as Warping
 from kaldi_dur.papers.warping.normalisation import warp_features as warp_features
 from kaldi_dur.papers.warping.replacement import replace_lattices as replace_lattices
 from kaldi_dur.papers.warping.retiming import retime_ctm as retime_ctm
+from kaldi_dur.pipeline.align.aligning import align as align
+from kaldi_dur.pipeline.align.alignment import AlignedWord as AlignedWord
+from kaldi_dur.pipeline.align.alignment import Alignment as Alignment
 from kaldi_dur.pipeline.audio.fitting import fit_audio as fit_audio
 from kaldi_dur.pipeline.audio.formats import format_transcripts as format_transcripts
-from kaldi_dur.pipeline.audio.transcription import Transcript as Transcript
+from kaldi_dur.pipeline.audio.transcript import Transcript as Transcript
 from kaldi_dur.pipeline.audio.transcription import transcribe as transcribe
 from kaldi_dur.pipeline.demo import run_demo as run_demo
 from kaldi_dur.pipeline.description import describe_model as describe_model

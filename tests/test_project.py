@@ -35,6 +35,8 @@ LAYERS = [
     ["util"],
 ]
 MADE_BY_THE_LIBRARY = {
+    "AlignedWord",
+    "Alignment",
     "DurationModel",
     "RescoringStream",
     "KaldiDurError",

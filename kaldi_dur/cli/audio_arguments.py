@@ -57,6 +57,8 @@ class Unread:
         self._count += 1
         log.warning("%s; left out", error)
 
-    def finish(self) -> None:
+    def finish(self, verb: str = "read") -> None:
         if self._count:
-            raise InputError(f"{self._count} could not be read, as named above; the rest are done")
+            raise InputError(
+                f"{self._count} could not be {verb}, as named above; the rest are done"
+            )

@@ -11,7 +11,7 @@ _COMMANDS = os.path.join(os.path.dirname(__file__), "commands")
 _EVERYDAY = {
     "fewer word errors": ("transcribe", "fit", "rescore", "lattice-rescore", "export"),
     "seeing the result": ("demo", "score", "report", "info"),
-    "word times": ("ctm", "unlikely-words"),
+    "word times": ("align", "ctm", "unlikely-words"),
     "speakers' timing": ("speaking-rate", "profile", "learn-ratings"),
 }
 _SPECIALISED = {

@@ -15,7 +15,7 @@ from kaldi_dur.errors import InputError
 from kaldi_dur.files import kinds
 from kaldi_dur.kaldi.data.datadir import read_transcripts, read_utt2spk
 from kaldi_dur.kaldi.data.recordings import OPEN_END, Recordings, SegmentLine, read_segments
-from kaldi_dur.kaldi.io.textfile import keyed_lines, read_fields
+from kaldi_dur.kaldi.io.textfile import keyed_lines
 from kaldi_dur.util.arrays import PathLike, Seconds
 
 log = logging.getLogger(__name__)
@@ -25,7 +25,7 @@ _AUDIO_ENDING = re.compile(
     r"|wm[av]|ac3|webm|mk[av]|mov|avi|3gp|flv|mpe?g|wv|ape|gsm)",
     re.I,
 )
-_TRANSCRIPT_ENDINGS = (".txt", ".lab", ".TXT", ".LAB")
+_TRANSCRIPT_ENDINGS = (".txt", ".lab", ".srt", ".vtt", ".json", ".TXT", ".LAB", ".SRT", ".VTT")
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,6 @@ class Passage:
     start: Seconds = 0.0
     end: Seconds | None = None
     transcript: Path | tuple[str, ...] | None = None
-
-    def words(self) -> list[str] | None:
-        if isinstance(self.transcript, Path):
-            return [word for _, fields in read_fields(self.transcript) for word in fields]
-        return None if self.transcript is None else list(self.transcript)
 
     def on_channel(self, channel: int) -> Passage:
         """Whose words are on which channel is not known, so it has no transcript."""

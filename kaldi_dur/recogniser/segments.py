@@ -31,6 +31,10 @@ _MAX_OVERSHOOT: Seconds = 0.5
 ErrorHandler = Callable[[InputError], None]
 
 
+def raise_error(error: InputError) -> None:
+    raise error
+
+
 @dataclass(frozen=True)
 class Segment:
     """An utterance of the decode folder. Its times are within the recording."""

@@ -43,16 +43,16 @@ def seconds_of(clock: str) -> Seconds:
 
 
 def lines_of(text: str, set_aside: Counter[str]) -> list[Line]:
-    """Raises ValueError if `text` is JSON, but no transcript."""
+    """Raises ValueError if `text` is damaged JSON."""
     if re.match(r'\s*(\[\s*)?\{\s*["}]', text):
-        return list(_whisper_lines(text))
+        return list(_whisper_lines(text, set_aside))
     rows = [row.strip() for row in text.splitlines()]
     if any(map(_TIMING.match, rows)) or text.lstrip().startswith("WEBVTT"):
         return _subtitle_lines(rows, set_aside)
     return _label_lines(rows, set_aside) or list(map(Line, rows))
 
 
-def _whisper_lines(text: str) -> Iterator[Line]:
+def _whisper_lines(text: str, set_aside: Counter[str]) -> Iterator[Line]:
     """As OpenAI's program writes it, or WhisperX, whisper.cpp or Transformers."""
     try:
         content = json.loads(text, strict=False)
@@ -63,7 +63,9 @@ def _whisper_lines(text: str) -> Iterator[Line]:
         content = next(filter(None, lists), [content])
     for segment in content if isinstance(content, list) else [content]:
         if not (isinstance(segment, dict) and isinstance(segment.get("text"), str)):
-            raise ValueError("it is JSON, but not Whisper's: it has no segments with a text")
+            # Recorders and corpora leave their own JSON beside audio.
+            set_aside["JSON with no text"] += 1
+            continue
         speaker = segment.get("speaker")
         name = None if speaker is None else str(speaker)
         yield Line(segment["text"].strip(), _start_of(segment), name)
@@ -121,8 +123,8 @@ def _subtitle_lines(rows: Sequence[str], set_aside: Counter[str]) -> list[Line]:
             set_aside["time stamps"] += 1
             cues.append([])
             row = timing[2] or timing[3] or ""
-        elif _TIMING.match(following) and _is_cue_name(
-            row, is_vtt and opens_block, next_number == number + 1 or opens_block
+        elif _TIMING.match(following) and _names_cue(
+            row, is_vtt, opens_block, next_number - number
         ):
             continue
         elif opens_block:
@@ -140,8 +142,10 @@ def _subtitle_lines(rows: Sequence[str], set_aside: Counter[str]) -> list[Line]:
     return _without_repeats([cue for cue in cues if cue], set_aside)
 
 
-def _is_cue_name(row: str, may_be_any: bool, may_be_number: bool) -> bool:
-    return may_be_any or (may_be_number and row.isdigit())
+def _names_cue(row: str, is_vtt: bool, opens_block: bool, rows_to_timing: int) -> bool:
+    if row.isdigit():
+        return opens_block or rows_to_timing == 1
+    return is_vtt and opens_block and rows_to_timing == 1
 
 
 def _without_repeats(cues: Sequence[list[Line]], set_aside: Counter[str]) -> list[Line]:

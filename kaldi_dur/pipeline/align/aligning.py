@@ -8,7 +8,7 @@ import tempfile
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path
 from typing import NamedTuple
@@ -30,7 +30,7 @@ from kaldi_dur.recogniser.frame_costs import Heard, hear
 from kaldi_dur.recogniser.graphs.word_graph import WordGraph
 from kaldi_dur.recogniser.listing import Passage, list_passages
 from kaldi_dur.recogniser.pieces import Outcomes, Piece, pieces_of
-from kaldi_dur.recogniser.segments import CutPassage, Cutter, ErrorHandler
+from kaldi_dur.recogniser.segments import CutPassage, Cutter, raise_error
 from kaldi_dur.recogniser.settings import Beams
 from kaldi_dur.util.arrays import PathLike, Seconds
 from kaldi_dur.util.progress import share_progress
@@ -42,10 +42,6 @@ log = logging.getLogger(__name__)
 _BATCH: Seconds = 60
 # A script is the wrong one if less than this share of its words, and of the speech, is placed.
 _LEAST_SHARE = 0.3
-
-
-def _raise(error: InputError) -> None:
-    raise error
 
 
 class _Batch(NamedTuple):
@@ -81,23 +77,17 @@ def _labels(spellings: Iterable[Spelling]) -> Iterator[int]:
     return (piece.label for spelling in spellings for piece in spelling.pieces)
 
 
-@dataclass(kw_only=True)
 class Aligner:
     """Every argument is checked here, before any audio is read."""
 
-    lang: Lang
-    model: DurationModel | None = None
-    nj: int = 1
-    on_error: ErrorHandler = _raise
-    penalties: Penalties = field(default_factory=Penalties)
-
-    def __post_init__(self) -> None:
-        decoding = Decoding(lang=self.lang, beams=Beams(), nj=self.nj, on_error=self.on_error)
+    def __init__(self, decoding: Decoding, model: DurationModel | None = None) -> None:
+        self._decoding, self._model, self.penalties = decoding, model, Penalties()
+        self._lang, self._on_error = decoding.lang, decoding.on_error
         self._recogniser = decoding.checked_recogniser()
-        if self.model is not None:
-            self.model.check(self.lang, self._recogniser.frame_shift, self.lang.path)
-        self._reader = RouteReader(self.lang, self._recogniser)
-        self._units = Units(self.lang.words)
+        if model is not None:
+            model.check(self._lang, self._recogniser.frame_shift, self._lang.path)
+        self._reader = RouteReader(self._lang, self._recogniser)
+        self._units = Units(self._lang.words)
 
     def scripts_of(
         self, passages: Sequence[Passage], text: PathLike | None = None
@@ -118,7 +108,7 @@ class Aligner:
                     script = Script.of_text(" ".join(own), place, likeness)
                     scripts[passage.key] = self._separated(script)
             except InputError as error:
-                self.on_error(error)
+                self._on_error(error)
         say_what_is_set_aside(scripts.values())
         return scripts
 
@@ -137,9 +127,9 @@ class Aligner:
             script = scripts.get(passage.key)
             if script is None and passage.transcript is None:
                 advice = "put NAME.txt or NAME.srt beside it, or pass --text"
-                self.on_error(InputError(f"{passage.location}: no transcript; {advice}"))
+                self._on_error(InputError(f"{passage.location}: no transcript; {advice}"))
             elif script and not script.words:
-                self.on_error(InputError(f"{script.source}: it holds no words"))
+                self._on_error(InputError(f"{script.source}: it holds no words"))
             if not (script and script.words):
                 finished[passage.key] = []
         due, shares = deque(passage.key for passage in passages), Shares()
@@ -148,7 +138,7 @@ class Aligner:
             for passage, alignment in stream:
                 finished[passage.key] = []
                 if alignment and (error := mismatch(passage, scripts[passage.key], alignment)):
-                    self.on_error(error)
+                    self._on_error(error)
                 elif alignment:
                     shares.add([alignment])
                     finished[passage.key].append(alignment)
@@ -165,16 +155,16 @@ class Aligner:
         if not passages:
             return
         by_key, heard = {passage.key: passage for passage in passages}, dict[str, Heard]()
-        lexicon = _Lexicon(self.lang, self._units, (scripts[key] for key in by_key))
+        lexicon = _Lexicon(self._lang, self._units, (scripts[key] for key in by_key))
         speakers = {key: passage.speaker for key, passage in by_key.items()}
-        models = PersonalModels(self.model, speakers) if self.model else None
+        models = PersonalModels(self._model, speakers) if self._model else None
         with (
             tempfile.TemporaryDirectory(prefix="kaldi-dur-align.") as work,
             share_progress("aligning") as advance_to,
         ):
-            cutter = Cutter(self._recogniser, Path(work), False, self.on_error)
+            cutter = Cutter(self._recogniser, Path(work), False, self._on_error)
             batches = _batches(pieces_of(passages, {}, cutter), scripts, lexicon, Path(work))
-            with closing(ordered_map(self._hear, batches, self.nj)) as results:
+            with closing(ordered_map(self._hear, batches, self._decoding.nj)) as results:
                 for own, completes, share_done in results:
                     heard |= own
                     for key, cuts in completes.items():
@@ -209,7 +199,7 @@ class Aligner:
             [lexicon.units.letters_of(each.words) for each in own],
             [(each.start, each.end) for each in segments],
         )
-        transitions, silences = self._recogniser.model.transitions, self.lang.silence_phones
+        transitions, silences = self._recogniser.model.transitions, self._lang.silence_phones
         graph = lexicon.graph(script)
         search = ScriptSearch(script.words, spellings, graph, transitions, silences, self.penalties)
         for each, window in zip(own, candidates, strict=True):
@@ -273,11 +263,7 @@ def align(
         on_error: Called with the error of each file that cannot be read, or whose transcript is
             missing or is another's, after which the rest go on. By default the error is raised.
     """
-    aligner = Aligner(
-        lang=as_lang(lang),
-        model=None if model is None else as_model(model),
-        nj=nj,
-        on_error=on_error or _raise,
-    )
+    decoding = Decoding(lang=as_lang(lang), beams=Beams(), nj=nj, on_error=on_error or raise_error)
+    aligner = Aligner(decoding, None if model is None else as_model(model))
     with closing(aligner.in_order(list_passages(audio), text)) as stream:
         return list(chain.from_iterable(stream))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from kaldi_dur.corpus.scripts.script import ScriptWord, running_text
-from kaldi_dur.pipeline.audio.transcription import Transcript
+from kaldi_dur.pipeline.audio.transcript import Transcript
 from kaldi_dur.util.arrays import Ints, Seconds
 
 Status = Literal["spoken", "estimated", "unspoken"]
@@ -29,11 +29,11 @@ class AlignedWord(ScriptWord):
 
 
 class TrustedSegment(NamedTuple):
-    """A segment whose speech is all in the script, with nothing skipped in the middle."""
+    """A segment that agrees with the script, but for a few words that the model may mishear."""
 
     words: list[str]
     transitions: Ints | None
-    """A transition-id for each frame, as in Kaldi's alignments. None if a word is estimated."""
+    """A transition-id for each frame, as in Kaldi's alignments. None if any has no phone."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from kaldi_dur.models.model import DurationModel
 from kaldi_dur.pipeline.align.alignment import AlignedWord, Alignment, TrustedSegment
 from kaldi_dur.pipeline.align.confidence import confidences, word_features
 from kaldi_dur.pipeline.align.search import EXTRA, UNKNOWN, Route
+from kaldi_dur.pipeline.align.trust import trusted_words
 from kaldi_dur.recogniser.listing import Passage
 from kaldi_dur.recogniser.segments import Segment
 from kaldi_dur.recogniser.settings import VoskRecogniser
@@ -90,15 +91,24 @@ class RouteReader:
                     duration=round(word.duration, 6),
                     confidence=word.confidence,
                 )
-            for span_of_frames in sorted(own.extra):
-                start, end = (round(segment.start + n * self._shift, 6) for n in span_of_frames)
-                extra.append((start, end))
-            places = [word.place for word in own.words]
-            if places and not own.extra and places[-1] - places[0] == len(places) - 1:
-                ids = route.transitions if route.transitions.min() > 0 else None
-                trusted[segment.key] = TrustedSegment([word.text for word in own.words], ids)
+            stretches = (self._times(segment, *frames) for frames in sorted(own.extra))
+            extra.append(list(stretches))
+        placed = [[(w.place, words[w.place].start or 0) for w in own.words] for own in found]
+        for (segment, route), numbers in zip(
+            routes, trusted_words(placed, extra, len(words)), strict=True
+        ):
+            if numbers:
+                is_exact = all(words[number].status == "spoken" for number in numbers)
+                trusted[segment.key] = TrustedSegment(
+                    [words[number].text for number in numbers],
+                    route.transitions if is_exact and route.transitions.min() > 0 else None,
+                )
         names = (passage.key, passage.speaker, passage.file, passage.channel_name)
-        return Alignment(*names, segments, words, extra, trusted)
+        return Alignment(*names, segments, words, list(chain.from_iterable(extra)), trusted)
+
+    def _times(self, segment: Segment, first: int, stop: int) -> tuple[Seconds, Seconds]:
+        start, end = (round(segment.start + frame * self._shift, 6) for frame in (first, stop))
+        return start, end
 
     def _phones(self, route: Route, script: Sequence[ScriptWord]) -> _Phones:
         own = _Phones([], [], [], set(), [])

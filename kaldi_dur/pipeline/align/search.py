@@ -46,7 +46,7 @@ class Penalties:
     cut_between_lines: float = 1.0
     cut_within_line: float = 12.0
     """For each end of a skip."""
-    slip: float = 12.0
+    slip: float = 5.0
     """The most that it costs to skip one word, as readers often do."""
 
 

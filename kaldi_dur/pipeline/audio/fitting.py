@@ -14,11 +14,13 @@ from kaldi_dur.errors import InputError
 from kaldi_dur.files.guard import guarded
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.models.model import DurationModel
-from kaldi_dur.pipeline.audio.lattices import decode_into, raise_error, read_transcripts_of
+from kaldi_dur.pipeline.align.references import References
+from kaldi_dur.pipeline.audio.lattices import decode_into
 from kaldi_dur.pipeline.fit.running import fit
 from kaldi_dur.recogniser.decoding import Decoding
 from kaldi_dur.recogniser.export_mark import find_export
 from kaldi_dur.recogniser.listing import list_passages
+from kaldi_dur.recogniser.segments import raise_error
 from kaldi_dur.recogniser.settings import Beams, VoskRecogniser
 from kaldi_dur.util.arrays import PathLike
 
@@ -37,11 +39,12 @@ def transcribed_decode(
             "fit on the model that it was made from"
         )
     passages = list_passages(audio)
-    transcripts = read_transcripts_of(passages, decoding.on_error)
+    references = References(decoding, passages, checks_clips=True)
+    transcripts = {key: script.words for key, script in references.scripts.items()}
     usable = [passage for passage in passages if transcripts.get(passage.key)]
     if not usable:
         raise InputError(
-            f"{audio}: no audio has a transcript; put its words in NAME.txt or NAME.lab beside it, "
+            f"{audio}: no audio has a transcript; put its words in NAME.txt or NAME.srt beside it, "
             "or in a data folder's text"
         )
     if lacking := [passage.key for passage in passages if not transcripts.get(passage.key)]:
@@ -54,7 +57,7 @@ def transcribed_decode(
         )
     with tempfile.TemporaryDirectory(prefix="kaldi-dur-lattices.") as temporary:
         folder = Path(temporary if out_dir is None else out_dir)
-        for _ in decode_into(folder, decoding, usable, transcripts):
+        for _ in decode_into(folder, decoding, usable, references):
             pass
         if not (folder / "text").exists():
             raise InputError(f"{audio}: the transcripts do not belong to the audio")
@@ -76,8 +79,8 @@ def fit_audio(
 
     Args:
         lang: A Vosk model.
-        audio: A folder with `NAME.txt` or `NAME.lab` beside each file, one such file, or a Kaldi
-            data folder. A long recording needs only one transcript.
+        audio: A folder with a transcript beside each file, as for `align`; one such file; or a
+            Kaldi data folder. Only the speech that agrees with its transcript is learned from.
         lattices: A folder to keep the decode in, so that a second run need not repeat it.
         beams: How widely to search. Give `transcribe` the same.
         nj: How many processes to use.

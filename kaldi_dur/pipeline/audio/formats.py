@@ -13,8 +13,10 @@ from kaldi_dur.ctm.textgrids import format_textgrids
 from kaldi_dur.ctm.timing import TimedUnit, Word
 from kaldi_dur.ctm.units import TimedUtterance
 from kaldi_dur.errors import InputError
+from kaldi_dur.pipeline.align.alignment import Alignment
+from kaldi_dur.pipeline.align.formats import json_fields, sentence_cues
 from kaldi_dur.pipeline.audio.subtitles import make_cues, srt_lines, vtt_lines
-from kaldi_dur.pipeline.audio.transcription import Transcript
+from kaldi_dur.pipeline.audio.transcript import Transcript
 from kaldi_dur.recogniser.features import write_table
 from kaldi_dur.util.arrays import Seconds
 
@@ -31,7 +33,7 @@ ONE_FILE_FORMATS = ("srt", "vtt", "textgrid")
 
 
 def format_transcripts(transcripts: Iterable[Transcript], form: str = "text") -> str:
-    """`transcripts`, from `transcribe`, as the content of one file.
+    """`transcripts`, from `transcribe` or `align`, as the content of one file.
 
     The `form` is `text` (lines of `id words`), `ctm` or `json` (an object a line); or, for the
     transcripts of one audio file, `srt`, `vtt` or `textgrid`.
@@ -74,10 +76,14 @@ def _lines(transcripts: Sequence[Transcript], form: str) -> Iterable[str]:
         return map(_json_line, transcripts)
     if form == "ctm":
         return _ctm(transcripts)
+    write = srt_lines if form == "srt" else vtt_lines
+    alignments = [each for each in transcripts if isinstance(each, Alignment)]
+    if len(alignments) == len(transcripts):
+        return write(sentence_cues(alignments))
     voices: dict[str, list[Word]] = {}
     for transcript in transcripts:
         voices.setdefault(transcript.speaker, []).extend(transcript.words(scores=False))
-    return (srt_lines if form == "srt" else vtt_lines)(make_cues(voices))
+    return write(make_cues(voices))
 
 
 @contextmanager
@@ -138,4 +144,6 @@ def _json_line(transcript: Transcript) -> str:
         "rate": round(expected / spoken, 4) if spoken else None,
         "words": words,
     }
+    if isinstance(transcript, Alignment):
+        entry |= json_fields(transcript, words)
     return json_line(entry)

@@ -5,53 +5,23 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
-from kaldi_dur.ctm.timing import Word
 from kaldi_dur.ctm.units import TimedUtterance
 from kaldi_dur.errors import InputError
 from kaldi_dur.files.guard import guarded
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.models.model import DurationModel, as_model
+from kaldi_dur.pipeline.align.references import References
 from kaldi_dur.pipeline.audio.choosing import WordChooser
-from kaldi_dur.pipeline.audio.lattices import decode_into, raise_error, read_transcripts_of
+from kaldi_dur.pipeline.audio.lattices import decode_into
+from kaldi_dur.pipeline.audio.transcript import Transcript
 from kaldi_dur.recogniser.decoding import Decoding
 from kaldi_dur.recogniser.listing import Passage, list_passages
-from kaldi_dur.recogniser.segments import CutPassage
+from kaldi_dur.recogniser.segments import CutPassage, raise_error
 from kaldi_dur.recogniser.settings import Beams
-from kaldi_dur.util.arrays import PathLike, Seconds
-
-
-@dataclass(frozen=True, eq=False)
-class Transcript:
-    """What was heard in one file, one of its channels, or one utterance of a data folder.
-
-    `key` is its id, `speaker` its speaker's, and `file` and `channel` name its recording as a CTM
-    does. `segments` has a `TimedUtterance` for each part between pauses, after its start in
-    seconds. `words()` and `phones()` give their times within the recording.
-    """
-
-    key: str
-    speaker: str
-    file: str
-    channel: str
-    segments: Sequence[tuple[Seconds, TimedUtterance]] = field(repr=False)
-
-    @property
-    def text(self) -> str:
-        return " ".join(word.text for word in self.words(scores=False))
-
-    def words(self, scores: bool = True) -> list[Word]:
-        return [w for start, own in self.segments for w in _later(own.words(scores), start)]
-
-    def phones(self, scores: bool = True) -> list[Word]:
-        return [p for start, own in self.segments for p in _later(own.phones(scores), start)]
-
-
-def _later(words: Iterable[Word], offset: Seconds) -> list[Word]:
-    return [replace(word, start=word.start + offset) for word in words]
+from kaldi_dur.util.arrays import PathLike
 
 
 def transcripts_in_order(
@@ -69,7 +39,7 @@ def transcripts_in_order(
     if lattices is None:
         stream = decoding.stream(passages, journal_dir=journal_dir)
     else:
-        written = read_transcripts_of(passages, decoding.on_error)
+        written = References(decoding, passages, checks_clips=False)
         stream = decode_into(lattices, decoding, passages, written)
     due, finished = deque(passage.key for passage in passages), dict[str, list[Transcript]]()
     with closing(stream):

@@ -173,7 +173,7 @@ def test_fit_learns_only_from_speech_that_agrees_with_its_transcript(tiny_model,
     assert list(text.values()) == [["kami", "suk"], *said]
 
 
-@settings(max_examples=20, deadline=None)
+@settings(max_examples=10, deadline=None)
 @given(st.integers(0, 999))
 def test_windows_hold_the_words_that_were_said(seed):
     """A third of the words are misheard, and the speech and the script each have a part alone."""

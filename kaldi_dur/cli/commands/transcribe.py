@@ -31,7 +31,8 @@ from kaldi_dur.pipeline.audio.formats import (
     format_transcripts,
     formatted_files,
 )
-from kaldi_dur.pipeline.audio.transcription import Transcript, transcripts_in_order
+from kaldi_dur.pipeline.audio.transcript import Transcript
+from kaldi_dur.pipeline.audio.transcription import transcripts_in_order
 from kaldi_dur.recogniser.decoding import Decoding
 from kaldi_dur.recogniser.journal import JOURNAL, cached_journal
 from kaldi_dur.recogniser.listing import list_passages

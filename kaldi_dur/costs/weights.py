@@ -6,7 +6,8 @@ import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, make_dataclass
 from functools import cache
-from typing import TYPE_CHECKING, TypeVar
+from types import MethodType
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from kaldi_dur.costs.registry import built_in_costs, cost_names, registered_costs
 from kaldi_dur.errors import InputError
@@ -32,7 +33,10 @@ def _with_built_in_costs(cls: type[T]) -> type[T]:
         setattr(cls, name, 0.0)
     lines = (f"    {name}: {cost.help}." for name, cost in costs.items())
     cls.__doc__ = "\n".join([inspect.cleandoc(cls.__doc__ or ""), *lines])
-    return dataclass(frozen=True, kw_only=True)(cls)
+    made: Any = dataclass(frozen=True, kw_only=True)(cls)
+    # `help` would otherwise show the parameters of `__new__`.
+    made.__signature__ = inspect.signature(MethodType(made.__init__, made))
+    return made
 
 
 @_with_built_in_costs

@@ -46,7 +46,7 @@ class RescoredUtterance:
 
     _lang: Lang
     _transitions: TransitionModel
-    _lattice: Lattice
+    _first_pass: Lattice
     _costed: CostedLattice | None
     _mbr: bool = False
 
@@ -56,7 +56,7 @@ class RescoredUtterance:
     @property
     def lattice(self) -> Lattice:
         """The same paths, with every weight but the LM weight applied to their graph costs."""
-        return self._lattice
+        return self._costed.result if self._costed else self._first_pass
 
     @lazy
     def words(self) -> list[Word]:

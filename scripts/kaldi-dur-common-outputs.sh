@@ -51,6 +51,10 @@ publish() {
   done
 }
 
+# publish_results DIR FILE...: the same for files that people go on to work on. A namesake that was
+# edited, or is someone else's, is kept beside as NAME.~1~.
+publish_results() { "$kaldi_dur" _stage publish "$@"; }
+
 # hold_tuned DIR FILE: keeps freshly tuned settings for --stage 1. They wait among the logs, so that
 # the settings in DIR always describe the results beside them.
 hold_tuned() { mv -f "$2" "$1/log"; }

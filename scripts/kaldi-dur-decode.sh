@@ -91,8 +91,9 @@ if ((stage <= 1)); then
   job_outputs "$draft/ali.JOB.gz"
   echo "$nj" >"$draft/num_jobs"
   rm -f "$dir"/{num_jobs,wer} "$dir"/ali.*.gz
-  ! $tune || [ "$tuned" -ef "$dir/decode.conf" ] || publish "$dir" "$tuned"
-  publish "$dir" "$draft"/{ctm,text} "${outputs[@]}" "$draft/num_jobs"
+  ! $tune || [ "$tuned" -ef "$dir/decode.conf" ] || publish_results "$dir" "$tuned"
+  publish_results "$dir" "$draft"/{ctm,text}
+  publish "$dir" "${outputs[@]}" "$draft/num_jobs"
 fi
 
 if ((stage <= 2)) && ! $skip_scoring; then

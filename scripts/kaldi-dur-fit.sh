@@ -37,7 +37,7 @@ if ((stage <= 0)); then
   done 3<"$draft/plan"
   job_outputs "$draft/final.dur"
   mv "$printed" "$draft/forecast.txt"
-  publish "$dir" "$draft"/{final.dur,forecast.txt}
+  publish_results "$dir" "$draft"/{final.dur,forecast.txt}
 fi
 
 [ -f "$dir/forecast.txt" ] || die "$dir/forecast.txt: no such file; start from --stage 0"

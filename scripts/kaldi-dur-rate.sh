@@ -44,7 +44,7 @@ if ((stage <= 1)); then
   cut -d ' ' -f 1,2 "$times" >"$draft/utt2rate"
   [ -z "$utt2spk" ] ||
     "$kaldi_dur" merge-rates --per-speaker --utt2spk "$utt2spk" --output "$draft/spk2rate" "$times"
-  rm -f "$dir/spk2rate"
-  publish "$dir" "$draft"/???2*
+  [ -n "$utt2spk" ] || rm -f "$dir/spk2rate"
+  publish_results "$dir" "$draft"/???2*
 fi
 say "done; the rates are in $dir/utt2rate"

@@ -81,7 +81,7 @@ write_ctm() {
   job_outputs "$draft/ctm.JOB"
   # The order that sclite wants: by recording, channel and start.
   LC_ALL=C sort -s -k 1,1 -k 2,2 -k 3,3n "${outputs[@]}" >"$draft/ctm"
-  publish "$dir" "$draft/ctm"
+  publish_results "$dir" "$draft/ctm"
 }
 
 if $tune && ((stage <= 0)); then

@@ -55,6 +55,6 @@ if ((stage <= 1)); then
   run_job "$kaldi_dur" train "${flags[@]}" "$lang" "$examples" "$draft/final.dur"
   job_outputs "$draft/final.dur"
   rm -f "$dir/forecast.txt"
-  publish "$dir" "$draft/final.dur"
+  publish_results "$dir" "$draft/final.dur"
 fi
 say "done; the model is $dir/final.dur"

@@ -6,19 +6,20 @@ import hashlib
 import json
 import os
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from kaldi_dur.costs.weights import Weights, weights_of
 from kaldi_dur.errors import InputError
 from kaldi_dur.files import kinds
 from kaldi_dur.files.output import write_text
+from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.models.model import DurationModel, load_model
-from kaldi_dur.util.arrays import PathLike
+from kaldi_dur.util.arrays import PathLike, Seconds
 
 RECORD_FILE = kinds.RESCORING_RECORD
 WEIGHTS_FILE = "weights.conf"
-_FORMAT, _VERSION = "kaldi-dur rescored folder", 2
+_FORMAT, _VERSION = "kaldi-dur rescored folder", 3
 
 
 def model_digest(model: DurationModel) -> str:
@@ -44,10 +45,18 @@ class RescoringRecord:
     weights: Weights
     word_costs: str | None = None
     """The digest of the user's word costs, if the lattices hold any."""
+    mdl: str | None = None
+    """The acoustic model, which `system_near` takes from here if none is beside the folder."""
+    frame_shift: Seconds | None = None
 
     @classmethod
     def of(cls, source: PathLike, model: DurationModel, weights: Weights) -> RescoringRecord:
         return cls(_located(source), _located(model.source), model_digest(model), weights)
+
+    def with_system(self, system: System) -> RescoringRecord:
+        return replace(
+            self, mdl=_located(system.transitions.source), frame_shift=system.frame_shift
+        )
 
     def made_by(self, model: DurationModel) -> bool:
         return self.model_digest == model_digest(model)
@@ -80,6 +89,8 @@ class RescoringRecord:
                 model_digest=str(state["model_digest"]),
                 weights=weights_of(state["weights"]),
                 word_costs=state.get("word_costs"),
+                mdl=state.get("mdl"),
+                frame_shift=state.get("frame_shift"),
             )
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(

@@ -11,8 +11,8 @@ from kaldi_dur.ctm.textgrids import format_textgrids
 from kaldi_dur.ctm.timing import TimedUnit, Word
 from kaldi_dur.ctm.units import UNITS, TimedUtterance
 from kaldi_dur.errors import InputError
-from kaldi_dur.files.guard import check_output_folder, guarded, refuse_input
-from kaldi_dur.files.own_files import check_own, write_own
+from kaldi_dur.files.guard import check_output_folder, guarded
+from kaldi_dur.files.own_files import write_own
 from kaldi_dur.intervals.segmentations import Segmentation
 from kaldi_dur.kaldi.data.recordings import Place, Recordings
 from kaldi_dur.kaldi.exp.folders import time_decimals
@@ -137,8 +137,5 @@ def write_textgrids(
         scores=scores,
         unit=unit,
     )
-    for name in texts:
-        refuse_input(f"{out_dir}/{name}")
-    check_own(out_dir, texts)
     write_own(out_dir, texts)
     return len(texts)

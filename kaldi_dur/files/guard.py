@@ -1,4 +1,4 @@
-"""The one guard for outputs: none replaces a file that is read, or a file of another kind.
+"""The one guard for outputs: none replaces an input, a file of another kind, or anyone's work.
 
 The readers note each file that they open, and `output.py` asks here before it replaces anything,
 so the guard holds without a caller's help. `check_output` asks the same before the long work.
@@ -14,10 +14,12 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from kaldi_dur.errors import OutputError
-from kaldi_dur.files import kinds
+from kaldi_dur.files import kinds, ownership, receipts
 from kaldi_dur.util.arrays import PathLike
 
 DRAFT_PREFIX = ".draft."
+# Nothing in these shows who wrote them.
+_UNSIGNED = (kinds.TEXT, kinds.LEXICON, kinds.SCRIPT_FILE, kinds.LATTICES, kinds.ALIGNMENTS)
 
 # The device and inode of each file that the running job reads; None outside any job.
 _inputs: ContextVar[set[tuple[int, int]] | None] = ContextVar("inputs", default=None)
@@ -94,8 +96,25 @@ def _refuse_unwritable(path: PathLike, folder: Path) -> None:
         raise OutputError(f"{path}: cannot write: {error.strerror}") from error
 
 
-def check_output(path: PathLike, *allowed: str) -> None:
-    """Fail unless a file can be written at `path`. It may replace one of the `allowed` kinds."""
+def check_output(path: PathLike, *allowed: str) -> bool:
+    """Fail unless a file can be written at `path`. It may replace one of the `allowed` kinds.
+
+    Returns whether the output must repeat the file that is there. That is the one way for plain
+    text with no receipt to prove to be an earlier run's.
+    """
+    check_place(path, *allowed)
+    real = Path(os.path.realpath(path))
+    if is_stream(path) or ownership.is_ours(real) or ownership.settings_form(real):
+        return False
+    found = kinds.file_kind(path)
+    is_alike = found in _UNSIGNED and (found in allowed or kinds.LEXICON in allowed)
+    if not is_alike or kinds.holds_first_pass(path) or receipts.is_unedited(real) is False:
+        raise ownership.refusal(path)
+    return True
+
+
+def check_place(path: PathLike, *allowed: str) -> None:
+    """The part of `check_output` that holds whoever wrote the file."""
     if is_stream(path):
         return
     if os.path.isdir(path) or os.fspath(path).endswith("/"):
@@ -104,7 +123,11 @@ def check_output(path: PathLike, *allowed: str) -> None:
         raise OutputError("the name of an output is empty")
     refuse_input(path)
     refuse_other_kind(path, kinds.file_kind(path), *allowed)
-    _refuse_unwritable(path, Path(os.path.realpath(path)).parent)
+    folder = Path(os.path.realpath(path)).parent
+    # Our own decode of audio is a first pass too.
+    if (folder / "decoded.json").exists() and kinds.holds_first_pass(path):
+        raise ownership.refusal(path)
+    _refuse_unwritable(path, folder)
 
 
 def check_output_folder(path: PathLike, own_mark: str | None = None) -> None:

@@ -61,6 +61,7 @@ _SIGNATURES = (
     (_OPTION_LINES + rb"--(?:lmwt|dur[-_]scale|(?:phone|word)[-_]penalty)=", WEIGHTS),
     (_OPTION_LINES + rb"--[a-z]", OPTIONS),
 )
+_JOB = re.compile(r"(lat|ali)\.[0-9]+(\.gz|\.ark)?")
 _DATA_FILES = re.compile(
     r"text|segments|utt2(spk|dur|num_frames|uniq)|spk2(utt|gender)|(wav|feats|cmvn|vad)\.scp"
     r"|reco2(dur|file_and_channel)|stm|glm"
@@ -82,31 +83,31 @@ def stored_kind(name: str) -> str:
     return f"a kaldi-dur {name} file"
 
 
-def _head(path: PathLike) -> bytes:
+def head(path: PathLike) -> bytes:
     """The first bytes of a regular file, unzipped; none if it cannot be read."""
     try:
         if not os.path.isfile(path):
             return b""
         with open(path, "rb") as stream:
-            head = stream.read(_HEAD_BYTES)
-        if head.startswith(b"\x1f\x8b"):
-            return zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(head, _HEAD_BYTES)
+            start = stream.read(_HEAD_BYTES)
+        if start.startswith(b"\x1f\x8b"):
+            return zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(start, _HEAD_BYTES)
     except (OSError, zlib.error):
         return b""
-    return head
+    return start
 
 
 def content_kind(path: PathLike) -> str:
     """What a file's first bytes show it to be; TEXT if nothing in particular."""
-    head = _head(path).removeprefix(b"\xef\xbb\xbf")
-    if stored := _STORED.match(head):
+    start = head(path).removeprefix(b"\xef\xbb\xbf")
+    if stored := _STORED.match(start):
         return stored_kind(stored[1].decode())
-    return next((kind for pattern, kind in _SIGNATURES if re.match(pattern, head)), TEXT)
+    return next((kind for pattern, kind in _SIGNATURES if re.match(pattern, start)), TEXT)
 
 
 def file_kind(path: PathLike) -> str:
     """As `content_kind`, but Kaldi's plain tables are known too, by their names and places."""
-    if (kind := content_kind(path)) not in (TEXT, SCRIPT_FILE) or not _head(path):
+    if (kind := content_kind(path)) not in (TEXT, SCRIPT_FILE) or not head(path):
         return kind
     for place in (Path(path), Path(path).resolve()):
         name, folder = place.name, place.parent
@@ -143,16 +144,18 @@ def describe(path: PathLike) -> str:
     return (folder_kind(path) or "a folder") if os.path.isdir(path) else file_kind(path)
 
 
-def holds_binary_lattices(path: PathLike) -> bool:
-    """Or other FSTs in an archive, such as training graphs."""
-    return bool(re.match(_BINARY_LATTICE, _head(path)))
+def holds_first_pass(path: PathLike) -> bool:
+    """Whether it looks like a recogniser's work: a job's archive, or Kaldi's binary lattices."""
+    if not any(_JOB.fullmatch(place.name) for place in (Path(path), Path(path).resolve())):
+        return bool(re.match(_BINARY_LATTICE, head(path))) and not holds_our_lattices(path)
+    return content_kind(path) in (LATTICES, ALIGNMENTS) and not holds_rescored_lattices(path)
 
 
 def holds_rescored_lattices(path: PathLike) -> bool:
-    return RESCORED_HEADER in _head(path)
+    return RESCORED_HEADER in head(path)
 
 
 def holds_our_lattices(path: PathLike) -> bool:
     """Whether this package wrote the archive, with costs added or without."""
-    head = _head(path)
-    return RESCORED_HEADER in head or COPIED_HEADER in head
+    start = head(path)
+    return RESCORED_HEADER in start or COPIED_HEADER in start

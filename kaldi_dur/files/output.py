@@ -1,34 +1,51 @@
-"""Outputs that appear whole or not at all."""
+"""The two ways to write an output, `whole_file` and `whole_folder`.
+
+It appears whole or not at all, takes the place of nobody's work, and gets a receipt.
+"""
 
 from __future__ import annotations
 
+import errno
 import fcntl
 import io
 import logging
 import os
+import re
 import shutil
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
 from kaldi_dur.errors import OutputError
-from kaldi_dur.files import guard, kinds
+from kaldi_dur.files import guard, kinds, ownership
+from kaldi_dur.files.publishing import publish, publish_file
 from kaldi_dur.util.arrays import PathLike
 
 log = logging.getLogger(__name__)
 
 _LOCK = ".lock"
+_DRAFT_ENDING = ".tmp"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_DRAFT_PART = re.compile(rf"/{re.escape(guard.DRAFT_PREFIX)}[^/]*")
+# The folders that this process has locked, each with the thread that holds it.
+_held: set[tuple[int, Path]] = set()
 
 
 @contextmanager
 def writing_to(name: PathLike) -> Iterator[None]:
-    """Blame `name` for any failure of the operating system inside the block."""
+    """Blame `name` for a failure of the system in the block, unless it finds another disk full."""
     try:
         yield
     except OSError as error:
-        raise OutputError(f"{name}: cannot write: {error.strerror or error}") from error
+        # A copy names its source first.
+        full = (error.filename2 or error.filename) if error.errno in _NO_ROOM else None
+        if isinstance(full, str | Path) and not os.fspath(full).endswith(_DRAFT_ENDING):
+            name = full
+        shown = _DRAFT_PART.sub("", os.fspath(name))
+        raise OutputError(f"{shown}: cannot write: {error.strerror or error}") from error
 
 
 @contextmanager
@@ -64,15 +81,23 @@ class _NamedFile(io.FileIO):
     """As `NamedOutput`, for a file that may also be sought in, or given to another program."""
 
     shown: PathLike
+    repeats: Path | None
+    """A file whose bytes these must be. A long job then fails at its first difference."""
 
     def write(self, data: Any) -> int:
         with writing_to(self.shown):
+            if self.repeats:
+                with open(self.repeats, "rb") as old:
+                    if os.pread(old.fileno(), len(data), self.tell()) != bytes(data):
+                        raise ownership.refusal(self.shown)
             return super().write(data)
 
 
-def _open_named(path: PathLike, mode: str, shown: PathLike) -> BinaryIO:
+def _open_named(
+    path: PathLike, mode: str, shown: PathLike, repeats: Path | None = None
+) -> BinaryIO:
     file = _NamedFile(path, mode)
-    file.shown = shown
+    file.shown, file.repeats = shown, repeats
     return io.BufferedWriter(file)
 
 
@@ -80,8 +105,8 @@ def _open_named(path: PathLike, mode: str, shown: PathLike) -> BinaryIO:
 def whole_file(path: PathLike, kind: str | None = None) -> Iterator[BinaryIO]:
     """Write beside `path`, and take its name only if the block succeeds.
 
-    What is there is replaced only if the job has not read it, and it is plain text or of the same
-    `kind` (see `kinds.py`). Given the kind, a refusal comes before the block and not after it.
+    What is there is replaced only if it is ours (see `ownership.py`), the job has not read it, and
+    it is plain text or of the same `kind` (see `kinds.py`).
     """
     with writing_to(path), guard.guarded():
         if guard.is_stream(path):
@@ -90,17 +115,17 @@ def whole_file(path: PathLike, kind: str | None = None) -> Iterator[BinaryIO]:
             return
         target = Path(os.path.realpath(path))
         is_guarded = not guard.is_in_draft(target)
-        if is_guarded:
-            guard.check_output(path, kind or kinds.file_kind(path))
-        draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
+        must_repeat = is_guarded and guard.check_output(path, kind or kinds.file_kind(path))
+        draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}{_DRAFT_ENDING}")
         with _parents_of(target):
             try:
-                with _open_named(draft, "x", path) as stream:
+                with _open_named(draft, "x", path, target if must_repeat else None) as stream:
                     yield stream
-                if is_guarded:
-                    written = [kind] if kind else _possible_kinds(draft)
-                    guard.check_output(path, *written)
-                os.replace(draft, target)
+                if not is_guarded:
+                    os.replace(draft, target)
+                    return
+                guard.check_place(path, *([kind] if kind else _possible_kinds(draft)))
+                publish_file(draft, target, path)
             finally:
                 draft.unlink(missing_ok=True)
 
@@ -118,11 +143,19 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 @contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
+def sole_writer(folder: PathLike) -> Iterator[None]:
     """Wait until no other process writes to `folder`. The lock ends with its process."""
-    path = folder / _LOCK
+    path = Path(os.path.realpath(folder), _LOCK)
+    holder = threading.get_ident(), path
+    if holder in _held:
+        yield
+        return
+    guard.check_output_folder(folder)
     while True:
-        with open(path, "ab") as lock:
+        with ExitStack() as stack:
+            with writing_to(folder):
+                stack.enter_context(_parents_of(path))
+                lock = stack.enter_context(open(path, "ab"))
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
@@ -133,9 +166,11 @@ def sole_writer(folder: Path) -> Iterator[None]:
             # The last holder removed the file that this process waited on.
             if not (path.exists() and os.path.samestat(path.stat(), os.fstat(lock.fileno()))):
                 continue
+            _held.add(holder)
             try:
                 yield
             finally:
+                _held.discard(holder)
                 path.unlink(missing_ok=True)
             return
 
@@ -152,62 +187,32 @@ def draft_folder(path: PathLike) -> Iterator[Path]:
             shutil.rmtree(draft, ignore_errors=True)
 
 
-def publish(draft: Path, stale: Iterable[str] = (), last: str | None = None) -> None:
-    """Move the entries of a `draft_folder` up, and remove those that match a `stale` pattern."""
-    target = draft.parent
-    entries = sorted(draft.iterdir(), key=lambda entry: entry.name == last)
-    outdated = [target / entry.name for entry in reversed(entries)]
-    outdated += [old for pattern in stale for old in target.glob(pattern) if old != draft]
-    if not guard.is_in_draft(target):
-        _check_replacements(draft, outdated)
-    for old in outdated:
-        if old.is_dir() and not old.is_symlink():
-            shutil.rmtree(old)
-        else:
-            old.unlink(missing_ok=True)
-    for entry in entries:
-        os.replace(entry, target / entry.name)
-
-
-def _check_replacements(draft: Path, outdated: Iterable[Path]) -> None:
-    if kind := kinds.folder_kind(draft):
-        # A folder of outputs may hold a copy of final.mdl.
-        found = kinds.folder_kind(draft.parent) or kind
-        guard.refuse_other_kind(draft.parent, found, kind, kinds.MODEL_FOLDER)
-    # Removing a link leaves its file alone.
-    for old in (old for old in outdated if not old.is_symlink()):
-        if old.is_dir():
-            for inner in old.rglob("*"):
-                guard.refuse_only_name_of_input(inner)
-            continue
-        guard.refuse_only_name_of_input(old)
-        if (new_kind := kinds.content_kind(draft / old.name)) != kinds.TEXT:
-            guard.refuse_other_kind(old, kinds.content_kind(old), new_kind)
-
-
 @contextmanager
 def whole_folder(
     path: PathLike,
     *,
     stale: Iterable[str] = (),
     last: str | None = None,
+    derived: Iterable[str] = (),
+    listed: bool = False,
     own_mark: str | None = None,
 ) -> Iterator[Path]:
-    """Yield a draft folder whose entries move into `path` only if the block succeeds.
+    """Yield a draft folder whose files move into `path` only if the block succeeds.
 
-    Entries of `path` that match a `stale` pattern go then too, with the drafts of killed runs; the
-    others stay. The entry named `last` is removed first and restored last, so that its presence
-    marks a finished folder. A second writer waits for the first. `own_mark` is as in
-    `guard.check_output_folder`.
+    They replace only our own, unedited files. A second writer waits for the first.
+
+    Args:
+        path: The folder.
+        stale: Patterns of what an earlier run may have left. It goes, as do an earlier run's files
+            in the subfolders that this one writes. Other people's files stay.
+        last: The file that is removed first and restored last, to mark a finished folder.
+        derived: Patterns of what other programs work out from the output, which goes with it.
+        listed: Whether the receipts must survive copying, as in any output with subfolders.
+        own_mark: As in `guard.check_output_folder`.
     """
-    guard.check_output_folder(path, own_mark)
-    target = Path(os.path.realpath(path))
-    with (
-        writing_to(path),
-        guard.guarded(),
-        _parents_of(target / "entry"),
-        sole_writer(target),
-        draft_folder(path) as draft,
-    ):
+    with writing_to(path), guard.guarded(), sole_writer(path), draft_folder(path) as draft:
+        guard.check_output_folder(path, own_mark)
         yield draft
-        publish(draft, [*stale, f"{guard.DRAFT_PREFIX}*"], last)
+        publish(draft, stale, last, derived, listed)
+        for killed in draft.parent.glob(f"{guard.DRAFT_PREFIX}*"):
+            shutil.rmtree(killed, ignore_errors=True)

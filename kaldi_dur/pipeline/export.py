@@ -53,6 +53,9 @@ def export(
     _check_recogniser(lang, model, costs, mdl)
     layout = ExportLayout.of(lang)
     settings = VoskSettings.of(lang)
+    # Where fit kept Vosk's own LM weight, only the baseline's shows the scale of the lattices.
+    tuned = costs.lmwt if costs.forecast.strength else model.baseline.get("lmwt", costs.lmwt)
+    own_lmwt = settings.own_lmwt(tuned) if settings else costs.lmwt
     by_transition, by_word = costs.transition_costs.astype(float), costs.costs_of_words(lang.words)
     with layout.copy(out_dir) as draft:
         folder = draft / layout.graph
@@ -60,12 +63,16 @@ def export(
         ExportMark(folder / EXPORT_MARK, costs.lmwt).save()
         if settings:
             # Of two graphs, Vosk uses the first.
-            write_text(draft / "conf/model.conf", settings.text_at(costs.lmwt, unpacked[0]))
+            write_text(
+                draft / "conf/model.conf", settings.text_at(costs.lmwt, own_lmwt, unpacked[0])
+            )
+    if settings and graphs[0].name == "HCLG.fst" and own_lmwt != costs.lmwt:
+        log.info("Vosk's BatchModel, for GPUs, would keep the costs but ignore the new LM weight")
     if costs.forecast.strength and not tuning_only:
         for line in str(costs).removeprefix("export: ").splitlines():
             log.info("%s", line.strip())
     elif not tuning_only:
-        is_tuned = costs.word_penalty or (settings and settings.own_lmwt(costs.lmwt) != costs.lmwt)
+        is_tuned = costs.word_penalty or own_lmwt != costs.lmwt
         log.warning(
             "%s: held-out speech showed no gain from learned costs in the graph, so %s %s",
             model.source,

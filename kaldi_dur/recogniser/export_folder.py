@@ -73,7 +73,7 @@ class ExportLayout:
         files = list(_files(self.root, ()))
         for path in files:
             guard.note_input(path)
-        with whole_folder(out_dir, stale=_STALE, last=self.graph.name or GRAPH_FILES[0]) as draft:
+        with whole_folder(out_dir, stale=_STALE, last="HCL?.fst", listed=True) as draft:
             for path in files:
                 target = draft / self.place(path.relative_to(self.root))
                 target.parent.mkdir(parents=True, exist_ok=True)

@@ -15,8 +15,6 @@ from kaldi_dur.kaldi.lang.folder import Lang
 GRAPH_SCALE = 0.9
 _KALDI_DEFAULTS = {"acoustic-scale": "0.1", "beam": "16"}
 _REPLACED = re.compile(r"\s*--(acoustic[-_]scale|beam)\s*=", re.IGNORECASE)
-# Chain models decode at an acoustic scale near 1, and the others near 0.1.
-_LEAST_CHAIN_SCALE = 0.5
 # A beam is a difference of costs, so it lets more paths in as acoustic costs shrink. By a rough
 # timing of Vosk's small Korean model, the beam should follow this power of the acoustic scale,
 _BEAM_EXPONENT = 0.25
@@ -30,6 +28,7 @@ class VoskSettings:
     """Of `model.conf`."""
     acoustic_scale: float
     beam: float
+    is_chain: bool
 
     @classmethod
     def of(cls, lang: Lang) -> VoskSettings | None:
@@ -38,26 +37,32 @@ class VoskSettings:
         if vosk is None or (vosk.is_flat and not vosk.transitions.has_chain_topology):
             return None
         path, options = vosk.conf / "model.conf", vosk.options
-        values = [_positive(path, n, options.get(n, usual)) for n, usual in _KALDI_DEFAULTS.items()]
+        scale, beam = (_positive(path, n, options.get(n, x)) for n, x in _KALDI_DEFAULTS.items())
         implied = "".join(f"--{name}={value}\n" for name, value in options.items())
-        return cls(read_text(path) if vosk.model_conf else implied, *values)
+        return cls(
+            read_text(path) if vosk.model_conf else implied,
+            scale,
+            beam,
+            vosk.transitions.has_chain_topology,
+        )
 
     def own_lmwt(self, tuned_lmwt: float) -> float:
         """The LM weight that picks Vosk's words from lattices whose best one is `tuned_lmwt`.
 
         Lattices do not say how their acoustic costs were scaled. Recipes multiply a chain model's
-        by 10 and a live decoder leaves them, so whichever is nearer is taken.
+        by 10 and a live decoder leaves them, and its best weight is then near 1 whatever
+        `model.conf` says. So whichever is nearer is taken.
         """
-        unscaled = GRAPH_SCALE / self.acoustic_scale
-        is_chain = self.acoustic_scale >= _LEAST_CHAIN_SCALE
-        return 10 * unscaled if is_chain and tuned_lmwt > math.sqrt(10) * unscaled else unscaled
+        is_times_ten = self.is_chain and tuned_lmwt > math.sqrt(10) * GRAPH_SCALE
+        return (10 if is_times_ten else 1) * GRAPH_SCALE / self.acoustic_scale
 
-    def text_at(self, lmwt: float, is_unpacked: bool) -> str:
-        """`model.conf` with which Vosk picks words at `lmwt`, with a beam to match.
+    def text_at(self, lmwt: float, own_lmwt: float, is_unpacked: bool) -> str:
+        """`model.conf` with which Vosk picks words at `lmwt`, not `own_lmwt`, with a beam to match.
 
-        `is_unpacked` says that its grammar has been unpacked from the slower `ngram` form.
+        `is_unpacked` says that its grammar has been unpacked from the slower `ngram` form. The
+        lattice beam and the end-point rules stay; docs/export.md says why.
         """
-        ratio = self.own_lmwt(lmwt) / lmwt
+        ratio = own_lmwt / lmwt
         narrowing = min(ratio**_BEAM_EXPONENT * (_BEAM_FOR_UNPACKING if is_unpacked else 1), 1)
         kept = [line for line in self.text.splitlines() if not _REPLACED.match(line)]
         scale, beam = self.acoustic_scale * ratio, self.beam * narrowing

@@ -13,7 +13,7 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
-from kaldi_dur.files.output import write_text
+from kaldi_dur.files.output import whole_file, write_text
 from kaldi_dur.files.own_files import write_own
 from kaldi_dur.kaldi.io.compression import gzip_member
 from kaldi_dur.kaldi.io.shell import files_read_by
@@ -176,7 +176,9 @@ def write_system(folder: Path, recogniser: VoskRecogniser) -> None:
     """With these, no command needs --mdl or --frame-shift, whatever lies in the folder above."""
     with programs_in(Path(tempfile.gettempdir()), recogniser) as programs:
         programs.run("copy-transition-model", linked(recogniser, recogniser.model.mdl), "final.mdl")
-        shutil.copyfile(programs.folder / "final.mdl", folder / "final.mdl")
+        transitions = (programs.folder / "final.mdl").read_bytes()
+    with whole_file(folder / "final.mdl") as stream:
+        stream.write(transitions)
     write_text(folder / "frame_shift", f"{recogniser.frame_shift:g}\n")
 
 

@@ -157,7 +157,7 @@ def rescore(
         max_arcs=max_arcs,
         writes=True,
     )
-    record = _record(source)
+    record = _record(source).with_system(system)
     folder = OutDir(out_dir if work_dir is None else work_dir, record, count_jobs(decode_dir))
     with folder.one_job(model) if job else folder.whole(model) as draft:
         numbered = enumerate(files, job or 1)

@@ -18,13 +18,23 @@ from kaldi_dur.costs.record import (
 from kaldi_dur.costs.weights import default_weights, read_weights
 from kaldi_dur.errors import InputError, OutputError
 from kaldi_dur.files import guard, kinds
-from kaldi_dur.files.output import draft_folder, publish, sole_writer, whole_folder
+from kaldi_dur.files.output import draft_folder, sole_writer, whole_folder
+from kaldi_dur.files.publishing import publish
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.util.arrays import PathLike
 
 # What Kaldi's scoring scripts and our stages make from a folder's lattices.
-_SCORES = ("wer_*", "cer_*", "score.txt", "scoring*", "score_[0-9]*", "ctm")
+_SCORES = (
+    "[wc]er_[0-9]*",
+    "wer_best",
+    "score.txt",
+    "scoring",
+    "scoring_kaldi",
+    "score_[0-9]*",
+)
 _JOBS = ("lat.*.gz", "job.*.json")
+# People correct this one, so it goes only if it is known to be unedited.
+_CTM = "ctm"
 
 
 def check_out_dir(out_dir: PathLike, decode_dir: PathLike) -> None:
@@ -69,7 +79,9 @@ class OutDir:
     @contextmanager
     def whole(self, model: DurationModel) -> Iterator[Path]:
         """Yield a draft for every job. Another writer waits until the block ends."""
-        with whole_folder(self.path, stale=_JOBS + _SCORES, last="num_jobs") as draft:
+        with whole_folder(
+            self.path, stale=[*_JOBS, _CTM], last="num_jobs", derived=_SCORES
+        ) as draft:
             self._describe(draft, model)
             yield draft
 
@@ -85,7 +97,7 @@ class OutDir:
             with sole_writer(draft.parent):
                 earlier = Path(self.path, RECORD_FILE)
                 other_run = earlier.exists() and RescoringRecord.load(earlier) != self.record
-                publish(draft, _SCORES + (_JOBS if other_run else ()), last="num_jobs")
+                publish(draft, [*(_JOBS if other_run else ()), _CTM], "num_jobs", _SCORES)
 
     def _describe(self, draft: Path, model: DurationModel) -> None:
         (draft / "num_jobs").write_text(f"{self.num_jobs}\n")

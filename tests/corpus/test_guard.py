@@ -1,6 +1,8 @@
 """No output replaces an input or a file of another kind, and a rescored folder stays true."""
 
+import errno
 import gzip
+import json
 import os
 import resource
 import shutil
@@ -12,7 +14,7 @@ import pytest
 from kaldi_dur import KaldiDurError, Weights, load_model, rescore
 from kaldi_dur.costs.record import RescoringRecord, read_record
 from kaldi_dur.files import kinds
-from kaldi_dur.files.output import sole_writer
+from kaldi_dur.files.output import sole_writer, writing_to
 from kaldi_dur.kaldi.io.streams import open_output
 from kaldi_dur.kaldi.io.tables import check_table_output, write_table
 from kaldi_dur.kaldi.lattices.lattice import read_lattices
@@ -196,6 +198,42 @@ def test_the_record_is_true_and_nothing_stale_stays(toy, cli):
 def test_the_first_format_of_the_record_opens():
     record = RescoringRecord.load(Path(__file__).parents[1] / "samples/rescored-v1.json")
     assert (record.model, record.weights.lmwt) == ("/exp/final.dur", 12)
+
+
+def test_the_third_format_of_the_record_opens():
+    record = RescoringRecord.load(Path(__file__).parents[1] / "samples/rescored-v3.json")
+    assert (record.mdl, record.frame_shift) == ("/exp/chain/final.mdl", 0.03)
+
+
+def test_the_record_leads_to_the_acoustic_model(toy, cli):
+    timing = ("--frame-shift", "0.011")
+    cli("rescore", *APPLY, "far/away")
+    cli("rescore", *APPLY, "exp/tri/beside")
+    expected = cli("ctm", "--standard", LANG, "-", "exp/tri/beside").out
+    for source in ("far/away", "exp/tri/beside"):
+        cli("rescore", LANG, "final.dur", source, "further")
+        assert cli("ctm", "--standard", LANG, "-", "further").out == expected
+    assert expected.startswith(cli("ctm", "--standard", LANG, "-", "far/away/lat.1.gz").out)
+
+    record = json.loads(Path("far/away/rescored.json").read_text())
+    Path("far/away/rescored.json").write_text(json.dumps(record | {"frame_shift": 0.011}))
+    slower = cli("ctm", "--standard", *timing, LANG, "-", "exp/tri/beside").out
+    assert cli("ctm", "--standard", LANG, "-", "far/away").out == slower != expected
+    del record["mdl"], record["frame_shift"]
+    Path("far/away/rescored.json").write_text(json.dumps(record | {"version": 2}))
+    assert cli("ctm", "--standard", LANG, "-", "far/away").out == expected
+    os.rename("exp/tri/final.mdl", "moved.mdl")
+    assert "--mdl" in cli.refuses("ctm", LANG, "-", "further")
+
+
+def test_a_full_disk_is_named_whichever_block_meets_it():
+    for block, full, named in (
+        ("/tmp", "out/.draft.a1/final.mdl", "out/final.mdl"),
+        ("out", "/tmp/copy", "/tmp/copy"),
+    ):
+        with pytest.raises(KaldiDurError, match=f"^{named}: cannot write"), writing_to(block):
+            # As shutil.copyfile raises it.
+            raise OSError(errno.ENOSPC, "No space left on device", "source", None, full)
 
 
 def test_weights_that_lie_in_the_output_stay(refusal, cli):

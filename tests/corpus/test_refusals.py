@@ -98,6 +98,7 @@ def test_parts_of_another_system(toy, refusal):
 def test_a_corrupt_or_newer_model(refusal):
     edit("final.dur", lambda data: data.replace(b'"frame_shift": 0.01', b'"frame_shift": 0.02'))
     assert "final.dur: corrupt" in refusal(*RESCORE)
+    os.remove("final.dur")
     save_state("final.dur", "model", 999, {})
     assert "upgrade kaldi-dur" in refusal(*RESCORE)
 

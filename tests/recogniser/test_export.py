@@ -14,6 +14,7 @@ from kaldi_dur.kaldi.io import fst_weights
 from kaldi_dur.kaldi.io.options import read_options
 from kaldi_dur.models.graph_costs import GraphCosts, system_checksum
 from kaldi_dur.pipeline.export import export
+from tests.corpus.test_ownership import as_an_earlier_release_left
 from tests.recogniser import tiny
 from tests.recogniser.export_system import FORMS, PLUGINS, build, lay_out
 from tests.test_with_kaldi import shell
@@ -57,7 +58,9 @@ def with_costs(model, **changes):
 
 
 def contents(folder):
-    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+    return {
+        str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("[!.]*") if p.is_file()
+    }
 
 
 def decoded_paths(system, graph, work, scale=1.0, count=6):
@@ -192,9 +195,10 @@ def test_a_larger_language_model_leaves_the_costs_in(vosk, system, model, tmp_pa
         ("1.0", 1.5, 0.6),
         ("1.0", 7.5, 1.2),
         ("1.0", 45, 0.2),
-        ("0.1", 45, 0.02),
-        ("0.1", 12, 0.075),
-        (None, 12, 0.075),
+        ("0.1", 45, 0.2),
+        ("0.4", 12, 0.75),
+        ("0.4", 1.2, 0.75),
+        (None, 12, 0.75),
     ],
 )
 def test_the_acoustic_scale_follows_the_lm_weight(system, model, tmp_path, stated, lmwt, scale):
@@ -208,6 +212,20 @@ def test_the_acoustic_scale_follows_the_lm_weight(system, model, tmp_path, state
     assert (options["max-active"], options["lattice-beam"]) == (99, 2)
     assert options["acoustic-scale"] == scale
     assert (options["beam"] < 10) == (scale < float(stated or 0.1))
+
+
+def test_a_small_acoustic_scale_that_fit_kept_stays(system, model, tmp_path):
+    source = lay_out(system, tmp_path / "source", "const")
+    write_lines(
+        source / "conf/model.conf", ["--acoustic-scale=0.1", "--frame-subsampling-factor=3"]
+    )
+    declined = replace(model.graph_costs, forecast=replace(GAIN, strength=0))
+    # Vosk's own weight is 0.9 / 0.1 for plain lattices, and ten times that for a recipe's.
+    for tuned, own in ((1.2, 9), (12, 90)):
+        kept = declined.tuning_only(own, 0)
+        baseline = {"lmwt": tuned, "word_penalty": 0}
+        export(source, replace(model, graph_costs=kept, baseline=baseline), tmp_path / "new")
+        assert read_options(tmp_path / "new/conf/model.conf")["acoustic-scale"] == "0.1"
 
 
 def test_the_copy_has_no_links_and_differs_only_in_graph_and_settings(system, model, tmp_path):
@@ -242,6 +260,36 @@ def test_an_export_may_be_replaced_but_not_exported(system, model, tmp_path, lay
     assert contents(tmp_path / "new") == contents(tmp_path / "fresh")
     with pytest.raises(InputError, match="it is an export"):
         export(tmp_path / "new", model, tmp_path / "again")
+
+
+@pytest.mark.parametrize("history", ["fresh", "copied", "of an earlier release"])
+def test_a_second_export_spares_the_users_work(system, model, tmp_path, history):
+    source, new = lay_out(system, tmp_path / "source", "const"), tmp_path / "new"
+
+    def first_export():
+        shutil.rmtree(new, ignore_errors=True)
+        export(source, model, new)
+        if history == "copied":
+            shell(tmp_path, "mv new moved; cp -R moved new; rm -r moved")
+        elif history != "fresh":
+            as_an_earlier_release_left(new)
+
+    first_export()
+    added = {"NOTES": b"mine", "graph/extra.txt": b"mine", "rescore/G.fst": b"mine"}
+    for name in added:
+        write_lines(new / name, [])
+        (new / name).write_bytes(b"mine")
+    other = with_costs(model, lmwt=12, word_penalty=1)
+    export(source, other, new)
+    export(source, other, tmp_path / "fresh")
+    assert contents(new) == contents(tmp_path / "fresh") | added
+
+    first_export()
+    shell(new, "sed -i.old s/--beam=.*/--beam=7/ conf/model.conf")
+    before = contents(new)
+    with pytest.raises(OutputError, match=r"model\.conf: it was edited"):
+        export(source, other, new)
+    assert contents(new) == before
 
 
 @pytest.mark.parametrize("out_dir", ["source", "source/new", "source/graph", ".", "link", "other"])
@@ -300,7 +348,8 @@ def test_what_cannot_help_or_be_checked_is_said(vosk, system, model, tree_file, 
     assert "run fit again" in cli.refuses("export", source, tree_file, new)
     model.save(path)
     assert "no HCLG.fst" in cli.refuses("export", system.lang, path, new)
-    assert "warning" not in cli("export", source, path, new).err
+    said = cli("export", source, path, new).err
+    assert "warning" not in said and "BatchModel" in said
     graph = lay_out(system, tmp_path / "exp/graph", "const", "kaldi")
     (tmp_path / "exp/final.mdl").unlink()
     assert "--mdl would check" in cli("export", graph, path, tmp_path / "unchecked").err

@@ -114,6 +114,20 @@ def test_new_weights_appear_only_with_their_lattices(root, monkeypatch):
     assert results_in(root / OUT)["weights.conf"] != before["weights.conf"]
 
 
+@pytest.mark.slow
+def test_a_corrected_result_is_kept_beside_the_new_one(root):
+    for name, result, options in (("rescore", "ctm", QUICK[:2]), ("rate", "utt2rate", ())):
+        arguments = (*options, *RESCORE, OUT)
+        stage(root, name, *arguments)
+        path = root / OUT / result
+        written = path.read_text()
+        path.write_text("corrected\n")
+        assert f"kept as {result}.~1~" in stage(root, name, *arguments).stderr
+        assert path.read_text() == written
+        assert path.with_name(f"{result}.~1~").read_text() == "corrected\n"
+    assert len(list((root / OUT).glob("*~"))) == 2
+
+
 def test_no_link_is_planted_where_kaldi_will_write_a_model(root):
     (root / "exp/tri/final.mdl").rename(root / "exp/tri/100.mdl")
     write_lines(root / "exp/next/0.mdl", ["another system, in training"])

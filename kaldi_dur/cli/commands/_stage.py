@@ -10,8 +10,10 @@ import filecmp
 import logging
 import os
 import shlex
+from pathlib import Path
 
 from kaldi_dur.errors import OutputError
+from kaldi_dur.files.publishing import publish_aside
 from kaldi_dur.kaldi.exp import folders
 from kaldi_dur.kaldi.exp.jobs import job_files
 from kaldi_dur.kaldi.io.textfile import read_lines
@@ -22,8 +24,9 @@ _KINDS = ("lattices", "alignments", "model", "other")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("question", choices=("text", "lmwt", "kind", "jobs", *_KINDS))
+    parser.add_argument("question", choices=("text", "lmwt", "kind", "jobs", "publish", *_KINDS))
     parser.add_argument("path")
+    parser.add_argument("drafts", nargs="*", type=Path)
     for flag in ("--lang", "--data", "--mdl", "--rescored-to"):
         parser.add_argument(flag)
 
@@ -83,6 +86,9 @@ def _describe_source(args: argparse.Namespace) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.question == "publish":
+        publish_aside(Path(args.path), args.drafts)
+        return
     # The jobs read the same files, and the stage repeats their warnings.
     logging.getLogger("kaldi_dur").setLevel(logging.ERROR)
     if args.question == "text":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
 import re
@@ -246,7 +247,10 @@ def system_near(
     frame_shift: Seconds | None = None,
     data_dir: PathLike | None = None,
 ) -> System:
-    """The model is in the folder above, unless the folder has its own, as alignment lattices do."""
+    """The model is in the folder above, unless the folder has its own, as alignment lattices do.
+
+    Failing both, a rescored folder's record leads to it.
+    """
     if not (decode_dir == "-" or is_specifier(decode_dir) or os.path.exists(decode_dir)):
         raise InputError(f"{decode_dir}: no such folder")
     # Kaldi's scripts say both `dirname $dir` and `$dir/..`; they differ under a symbolic link.
@@ -260,6 +264,8 @@ def system_near(
         mdl = home / "final.mdl"
     if mdl is None and lang.vosk:
         mdl = lang.vosk.mdl
+    if mdl is None and places and (recorded := _recorded_system(places[0])):
+        mdl, frame_shift = recorded[0], frame_shift or recorded[1]
     if mdl is None:
         if os.path.isdir(decode_dir):
             require_folder(decode_dir, "lat")
@@ -268,6 +274,19 @@ def system_near(
         )
         raise InputError(f"{absent}; name the acoustic model with --mdl")
     return load_system(lang, mdl, frame_shift, home, data_dir)
+
+
+def _recorded_system(folder: Path) -> tuple[Path, Seconds | None] | None:
+    """The acoustic model and frame shift of a rescored folder, if that model is still there."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        record = json.loads((folder / kinds.RESCORING_RECORD).read_bytes())
+        if "mdl" in record:
+            places, shift = [Path(record["mdl"])], float(record["frame_shift"])
+        else:
+            # Before format 3 it names only the lattices that were rescored.
+            places, shift = [Path(record["source"], up, "final.mdl") for up in ("", "..")], None
+        return next(((path, shift) for path in places if path.is_file()), None)
+    return None
 
 
 def _sample(lang: Lang, decode_dir: PathLike, transitions: TransitionModel) -> LatticeSample:

@@ -12,13 +12,15 @@ import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import IO, cast
 
 from kaldi_dur.errors import InputError, OutputError
-from kaldi_dur.files.first_pass import note_own_output, refuse_first_pass
-from kaldi_dur.files.guard import check_output, note_input
+from kaldi_dur.files import ownership
+from kaldi_dur.files.guard import check_output, check_place, is_in_draft, is_stream, note_input
 from kaldi_dur.files.kinds import ALIGNMENTS, LATTICES, SCRIPT_FILE, describe
 from kaldi_dur.files.output import NamedOutput, whole_file, writing_to
+from kaldi_dur.files.publishing import adopt
 from kaldi_dur.kaldi.io.shell import files_read_by, files_written_by
 from kaldi_dur.util.arrays import PathLike
 
@@ -28,6 +30,7 @@ _GZIP_MAGIC = b"\x1f\x8b"
 _LARGE_OBJECT = 1 << 21
 _MAX_TOKEN = 4096
 _TOKEN = re.compile(rb"\s*(\S{0,%d})" % (_MAX_TOKEN + 1))
+_TO_A_LOG = re.compile(r"\s2>>?\s*[^\s|;)]+")
 _NEWLINE = re.compile(rb"\n")
 
 
@@ -211,6 +214,35 @@ def _pipe_input(command: str) -> Iterator[IO[bytes]]:
         raise OutputError(f"| {command.strip()}: the pipe {cause}")
 
 
+def _results_of(name: str) -> list[str]:
+    """The files that an extended filename writes, but for a pipe's logs."""
+    paths = files_written_by(_TO_A_LOG.sub("", name))
+    return [path for path in paths if not is_stream(path) and not is_in_draft(Path(path))]
+
+
+def check_extended_output(name: str, *allowed: str, in_place: bool = False) -> None:
+    """`guard.check_output` for a file, or for those of a pipe."""
+    in_place |= name.lstrip().startswith("|")
+    for path in files_written_by(name):
+        (check_place if in_place else check_output)(path, *allowed)
+    # With no draft, the output cannot be compared with what is there.
+    for path in _results_of(name) if in_place else ():
+        if not ownership.is_ours(Path(path).resolve()):
+            raise ownership.refusal(path)
+
+
+@contextmanager
+def written_in_place(name: str, *allowed: str) -> Iterator[None]:
+    """Guard the files of an extended filename that another program writes during the block."""
+    check_extended_output(name, *allowed, in_place=True)
+    try:
+        yield
+    finally:
+        # A program that fails may leave part of its output, which the next try must replace.
+        for path in _results_of(name):
+            adopt(path)
+
+
 @contextmanager
 def open_output(name: PathLike) -> Iterator[IO[bytes]]:
     """Open an extended filename for writing. A file appears only if the block succeeds."""
@@ -221,18 +253,11 @@ def open_output(name: PathLike) -> Iterator[IO[bytes]]:
         yield cast(IO[bytes], named)
         named.flush()
     elif isinstance(name, str) and name.lstrip().startswith("|"):
-        for path in files_written_by(name):
-            check_output(path, ALIGNMENTS, LATTICES, SCRIPT_FILE)
-            refuse_first_pass(path)
-        try:
-            with _pipe_input(name.lstrip()[1:]) as stream:
-                yield stream
-        finally:
-            # A pipe that fails may leave part of its output, which the next try must replace.
-            for path in files_written_by(name):
-                note_own_output(path)
+        with (
+            written_in_place(name, ALIGNMENTS, LATTICES, SCRIPT_FILE),
+            _pipe_input(name.lstrip()[1:]) as stream,
+        ):
+            yield stream
     else:
         with whole_file(name) as file:
-            refuse_first_pass(name)
             yield file
-        note_own_output(name)

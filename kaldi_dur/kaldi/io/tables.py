@@ -13,12 +13,17 @@ from typing import IO, NamedTuple, TypeVar, cast
 import numpy as np
 
 from kaldi_dur.errors import InputError, OutputError
-from kaldi_dur.files.first_pass import refuse_first_pass
-from kaldi_dur.files.guard import check_output, guarded, note_input
+from kaldi_dur.files.guard import guarded, note_input
 from kaldi_dur.files.kinds import SCRIPT_FILE
 from kaldi_dur.kaldi.io.objects import shown
-from kaldi_dur.kaldi.io.shell import files_read_by, files_written_by
-from kaldi_dur.kaldi.io.streams import ByteReader, open_input, open_output
+from kaldi_dur.kaldi.io.shell import files_read_by
+from kaldi_dur.kaldi.io.streams import (
+    ByteReader,
+    check_extended_output,
+    open_input,
+    open_output,
+    written_in_place,
+)
 from kaldi_dur.kaldi.io.textfile import keyed_lines
 from kaldi_dur.util.arrays import PathLike
 
@@ -70,24 +75,36 @@ def table_files(rspecifier: str) -> list[str]:
     return files
 
 
+def _archive_and_script(wspecifier: str) -> tuple[str, str]:
+    """The extended filenames that it writes; either may be empty."""
+    options, target = _parse_specifier(wspecifier, _WRITE_OPTIONS)
+    if "ark" not in options:
+        return "", ""
+    archive, _, script = target.partition(",") if "scp" in options else (target, "", "")
+    return archive, script
+
+
+@contextmanager
+def written_by_a_program(wspecifier: str, kind: str) -> Iterator[None]:
+    """Guard a table that one of Kaldi's programs writes during the block."""
+    archive, script = _archive_and_script(wspecifier)
+    with written_in_place(archive, kind), written_in_place(script, SCRIPT_FILE):
+        yield
+
+
 def check_table_output(wspecifier: str, kind: str, rspecifier: str | None = None) -> None:
     """`guard.check_output` for each file of a table that is to hold objects of `kind`.
 
     The files of `rspecifier` count as inputs, even though they are not yet open.
     """
-    options, target = _parse_specifier(wspecifier, _WRITE_OPTIONS)
-    if "ark" not in options:
-        return
-    archive, _, script = target.partition(",") if "scp" in options else (target, "", "")
+    archive, script = _archive_and_script(wspecifier)
     if archive != "-" and script and os.path.realpath(archive) == os.path.realpath(script):
         raise OutputError(f"{wspecifier}: the archive and the script need two names")
     with guarded():
         for path in table_files(rspecifier) if rspecifier else ():
             note_input(path)
-        for name, allowed in ((archive, kind), (script, SCRIPT_FILE)):
-            for path in files_written_by(name):
-                check_output(path, allowed)
-                refuse_first_pass(path)
+        check_extended_output(archive, kind)
+        check_extended_output(script, SCRIPT_FILE)
 
 
 def read_archive(

@@ -25,7 +25,7 @@ from kaldi_dur.kaldi.exp.transition_model import read_transition_model
 from kaldi_dur.kaldi.exp.tree import read_tree
 from kaldi_dur.kaldi.io.objects import ObjectReader
 from kaldi_dur.kaldi.io.streams import open_input
-from kaldi_dur.kaldi.io.tables import check_table_output
+from kaldi_dur.kaldi.io.tables import check_table_output, written_by_a_program
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.papers.deletion.skip_lang import (
     CONTEXT_LEXICON,
@@ -140,7 +140,8 @@ def make_skip_training_graphs(
             for key, words in sentences.items():
                 arcs = (f"{place} {place + 1} {word} {word}\n" for place, word in enumerate(words))
                 archive.write(f"{key} \n{''.join(arcs)}{len(words)}\n\n")
-        _run(["fsttablecompose", fst.path, f"ark:{acceptors}", wspecifier])
+        with written_by_a_program(wspecifier, kinds.LATTICES):
+            _run(["fsttablecompose", fst.path, f"ark:{acceptors}", wspecifier])
     log.info("wrote %d training graphs", len(sentences))
     return len(sentences)
 

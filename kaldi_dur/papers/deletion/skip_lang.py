@@ -97,8 +97,8 @@ def add_skip_arcs(
     lexicons = {("L.fst", "L_disambig.fst"): spoken}
     if keep_contexts:
         lexicons[CONTEXT_LEXICON, CONTEXT_LEXICON_DISAMBIG] = pronunciations(with_skipped_marked)
-    stale = [_CACHE, "G.fst", "G.carpa", CONTEXT_LEXICON, CONTEXT_LEXICON_DISAMBIG]
-    with whole_folder(out_dir, stale=stale, last="L.fst") as draft:
+    stale = ["G.fst", "G.carpa", CONTEXT_LEXICON, CONTEXT_LEXICON_DISAMBIG]
+    with whole_folder(out_dir, stale=stale, last="L.fst", derived=[_CACHE]) as draft:
         _copy_files(lang.path, draft)
         needed = max(lexicon.rank_homophones() for lexicon in lexicons.values())
         symbols = _disambiguation_symbols(lang, draft, needed, marked.frame_labels)

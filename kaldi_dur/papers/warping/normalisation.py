@@ -45,7 +45,8 @@ _KEPT = (
     "stm",
     "glm",
 )
-_STALE = (*_KEPT, "cmvn.scp", "vad.scp", "split[0-9]*")
+# What Kaldi's scripts make from the features.
+_DERIVED = ("cmvn.scp", "vad.scp", "split[0-9]*")
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,9 @@ def warp_features(
     archive_name = os.path.abspath(Path(out_dir) / "feats.ark")
     tables: dict[str, list[str]] = {}
     changed = []
-    with whole_folder(out_dir, stale=_STALE, last="feats.scp", own_mark="utt2frame_shift") as draft:
+    with whole_folder(
+        out_dir, stale=_KEPT, derived=_DERIVED, last="feats.scp", own_mark="utt2frame_shift"
+    ) as draft:
         with open(draft / "feats.ark", "wb") as archive:
             for item in warped:
                 matrix = serialise_matrix(item.features, binary=True)

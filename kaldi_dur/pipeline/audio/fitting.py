@@ -12,6 +12,7 @@ from typing import Any
 
 from kaldi_dur.errors import InputError
 from kaldi_dur.files.guard import guarded
+from kaldi_dur.files.output import sole_writer
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.pipeline.align.references import References
@@ -55,8 +56,11 @@ def transcribed_decode(
             len(passages),
             " ".join(lacking[:5]) + " ..." * (len(lacking) > 5),
         )
-    with tempfile.TemporaryDirectory(prefix="kaldi-dur-lattices.") as temporary:
-        folder = Path(temporary if out_dir is None else out_dir)
+    with (
+        tempfile.TemporaryDirectory(prefix="kaldi-dur-lattices.") as temporary,
+        # Another run would replace the lattices while the caller reads them.
+        sole_writer(folder := Path(temporary if out_dir is None else out_dir)),
+    ):
         for _ in decode_into(folder, decoding, usable, references):
             pass
         if not (folder / "text").exists():

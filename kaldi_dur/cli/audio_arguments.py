@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 _MOST_DEFAULT_PROCESSES = 4
 
 
-def add_nj(parser: argparse.ArgumentParser) -> None:
+def add_nj(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--nj",
         type=arguments.positive_integer,

@@ -5,8 +5,8 @@ from __future__ import annotations
 import logging
 import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,9 +17,11 @@ from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.data.datadir import beside
 from kaldi_dur.kaldi.data.recordings import SegmentLine
 from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lang.phone_names import UNNAMED_PREFIX
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.models.phones.listed import lang_or_phone_list
 from kaldi_dur.profile.cuts import find_segments, silences_at_cuts
+from kaldi_dur.profile.reading import Reading
 from kaldi_dur.profile.speech import Speech
 from kaldi_dur.rate.phone_kinds import PhoneKinds
 from kaldi_dur.rate.speakers import speakers_from_ids, stated_speakers
@@ -40,6 +42,8 @@ class SourceOptions:
     mdl: PathLike | None = None
     frame_shift: Seconds | None = None
     options: RescoringOptions | None = None
+    nj: int = 1
+    on_error: Callable[[InputError], None] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +60,8 @@ class SpeechSource:
     stated_speakers: Mapping[str, str] | None
     recordings: Mapping[str, str]
     """Of each utterance, if the folder has `segments`."""
+    readings: Mapping[str, Reading] = field(default_factory=dict)
+    """Of each utterance, if it is a recording that was aligned with its text."""
 
     @lazy
     def speakers(self) -> Mapping[str, str]:
@@ -163,7 +169,9 @@ def _warn_of_gaps(source: PathLike, utterances: Mapping[str, Speech], kinds: Pho
         raise InputError(f"{source}: no utterance holds any speech")
     if silent:
         log.warning("%s: %d utterances, such as %s, hold no speech", source, len(silent), silent[0])
-    if kinds.guessed_vowels is not None:
+    if kinds.guessed_vowels and kinds.guessed_vowels[0].startswith(UNNAMED_PREFIX):
+        log.info("the recogniser does not name its phones, so syllables and rhythm are left empty")
+    elif kinds.guessed_vowels is not None:
         log.warning(
             "%s: its vowels are not known, so the measures of syllables and rhythm are empty; "
             "name them, as in this guess: --phone-classes %s",

@@ -7,13 +7,13 @@ from typing import Any
 
 from kaldi_dur.errors import InputError
 from kaldi_dur.files.spreadsheet import text_cell
-from kaldi_dur.profile import lengths, measures
+from kaldi_dur.profile import lengths, measures, reading
 from kaldi_dur.profile.scorer import Rating
 from kaldi_dur.profile.source import SpeechSource
 from kaldi_dur.util.arrays import Seconds
 
 ROW_KINDS = ("utterance", "speaker", "phone", "word")
-_DECIMALS = measures.DECIMALS | lengths.DECIMALS | {"utterances": 0, "rating": 3}
+_DECIMALS = measures.DECIMALS | lengths.DECIMALS | reading.DECIMALS | {"utterances": 0, "rating": 3}
 
 Row = dict[str, Any]
 
@@ -27,6 +27,11 @@ def _rating_cells(ratings: Mapping[str, Rating] | None, keys: Sequence[str]) -> 
     return {"rating": mean.value, "reasons": mean.reasons}
 
 
+def _reading_cells(source: SpeechSource, keys: Sequence[str]) -> Row:
+    own = [source.readings[key] for key in keys if key in source.readings]
+    return reading.reading_measures(own) if own else {}
+
+
 def utterance_rows(
     source: SpeechSource, ratings: Mapping[str, Rating] | None, min_pause: Seconds
 ) -> list[Row]:
@@ -34,6 +39,7 @@ def utterance_rows(
     return [
         {"utterance": key, "speaker": speakers.get(key)}
         | _rating_cells(ratings, [key])
+        | _reading_cells(source, [key])
         | measures.measure(speech, min_pause)
         for key, speech in source.utterances.items()
     ]
@@ -45,6 +51,7 @@ def speaker_rows(
     return [
         {"speaker": speaker, "utterances": len(keys)}
         | _rating_cells(ratings, keys)
+        | _reading_cells(source, keys)
         | measures.measure(source.speech_of(speaker), min_pause)
         for speaker, keys in source.keys_by_speaker.items()
     ]

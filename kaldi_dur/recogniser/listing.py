@@ -79,6 +79,14 @@ def list_passages(audio: PathLike | Iterable[PathLike]) -> list[Passage]:
     return passages
 
 
+def holds_audio(source: PathLike) -> bool:
+    """Whether it is an audio file by its name, a folder with any, or a data folder."""
+    if not os.path.isdir(source):
+        return bool(_AUDIO_ENDING.fullmatch(Path(source).suffix))
+    names = glob.iglob("**/*.*", root_dir=source, recursive=True)
+    return any(name == "wav.scp" or _AUDIO_ENDING.fullmatch(Path(name).suffix) for name in names)
+
+
 def refuse_shared_ids(passages: Iterable[Passage]) -> None:
     keys: dict[str, Passage] = {}
     recordings: dict[str, Passage] = {}

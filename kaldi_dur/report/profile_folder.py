@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,9 +13,11 @@ from kaldi_dur.errors import InputError, MismatchError
 from kaldi_dur.files.output import whole_folder, write_text
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.models.model import DurationModel, as_model
+from kaldi_dur.pipeline.readings import speech_of_source
 from kaldi_dur.profile.scorer import Scorer, as_scorer
-from kaldi_dur.profile.source import SourceOptions, read_speech
+from kaldi_dur.profile.source import SourceOptions
 from kaldi_dur.rate.measures import MIN_PAUSE
+from kaldi_dur.recogniser.listing import holds_audio
 from kaldi_dur.report.folder import PAGE_NAME, require_matplotlib
 from kaldi_dur.report.profile_groups import Group
 from kaldi_dur.report.profile_page import render_profile_page
@@ -42,14 +45,16 @@ def write_profile_report(
     mdl: PathLike | None = None,
     frame_shift: Seconds | None = None,
     options: RescoringOptions | None = None,
+    nj: int = 1,
+    on_error: Callable[[InputError], None] | None = None,
 ) -> Path:
     """Draw the timing of a class, or of its one `speaker`, in `out_dir`; return the page's path.
 
     A class's page links to a page for each speaker.
     `reference` is another source with the same phones, whose speakers `reference_utt2spk` may
     name. Without it, a speaker stands beside the rest of the class. `lang`, `model`, `source`,
-    `scorer`, `min_pause`, `text`, `utt2spk`, `phone_classes`, `lmwt`, `mdl`, `frame_shift` and
-    `options` are as in `timing_profile`.
+    `scorer`, `min_pause`, `text`, `utt2spk`, `phone_classes`, `lmwt`, `mdl`, `frame_shift`,
+    `options`, `nj` and `on_error` are as in `timing_profile`.
     """
     require_matplotlib()
     from kaldi_dur.report.profile_plots import draw_profile_plots
@@ -58,15 +63,17 @@ def write_profile_report(
         raise InputError("--reference-utt2spk needs --reference")
     model = None if model is None else as_model(model)
     scorer = None if scorer is None else as_scorer(scorer)
-    how = SourceOptions(text, utt2spk, phone_classes, lmwt, mdl, frame_shift, options)
-    speech = read_speech(lang, model, source, how, with_words=True)
+    how = SourceOptions(text, utt2spk, phone_classes, lmwt, mdl, frame_shift, options, nj, on_error)
+    speech = speech_of_source(lang, model, source, how, with_words=True)
     scorer = scorer and scorer.suited_to(speech)
     shown, beside = Group.of("class", speech, scorer, min_pause), None
     if speaker is not None:
         shown, beside = _one_and_the_rest(shown, speaker)
     if reference is not None:
-        how = replace(how, text=None, utt2spk=reference_utt2spk, mdl=None, options=None)
-        others = read_speech(lang, model, reference, how)
+        # Readers of audio share the one passage, but transcripts belong to their alignments.
+        passage = text if speech.readings and holds_audio(reference) else None
+        how = replace(how, text=passage, utt2spk=reference_utt2spk, mdl=None, options=None)
+        others = speech_of_source(lang, model, reference, how)
         if round(others.frame_shift / speech.frame_shift, 3) != 1:
             raise MismatchError(
                 f"{reference} has frames of {others.frame_shift:g} s and {source} of "

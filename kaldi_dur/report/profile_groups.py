@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kaldi_dur.kaldi.lang.phone_names import UNNAMED_PREFIX
 from kaldi_dur.profile.lengths import unit_lengths
 from kaldi_dur.profile.scorer import Scorer
 from kaldi_dur.profile.source import SpeechSource
@@ -18,6 +19,7 @@ from kaldi_dur.util.lazy import lazy
 # The measures that are drawn. None grows with the amount of speech.
 LABELS = {
     "rating": "rating",
+    "words_correct_per_minute": "words correct a minute",
     "speech_rate": "syllables a second",
     "articulation_rate": "syllables a second, without pauses",
     "words_per_minute": "words a minute",
@@ -66,7 +68,9 @@ class Group:
         source = self.source
         speech = self.speech if speaker is None else source.speech_of(speaker)
         found = unit_lengths(speech, source.lang, unit, source.frame_shift, self.min_pause)
-        return {name: row for name, row in found.items() if row["count"] >= _LEAST_COUNT}
+        # A made-up name would tell the reader nothing.
+        named = {name: row for name, row in found.items() if not name.startswith(UNNAMED_PREFIX)}
+        return {name: row for name, row in named.items() if row["count"] >= _LEAST_COUNT}
 
 
 def held_longest(lengths: Mapping[str, Row]) -> list[str]:

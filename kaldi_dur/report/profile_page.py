@@ -18,6 +18,9 @@ from kaldi_dur.report.text import as_html, counted, readable
 # The columns of the table of speakers: their headings and decimals.
 _COLUMNS = {
     "rating": ("rating", 1),
+    "words_correct_per_minute": ("correct/min", 0),
+    "words_skipped": ("skipped", 0),
+    "words_added": ("added", 0),
     "seconds": ("seconds", 0),
     "speech_rate": ("syllables/s", 2),
     "pauses_per_minute": ("pauses/min", 1),
@@ -49,6 +52,7 @@ def _verdict(shown: Group, reference: Group | None) -> str:
     facts = []
     for name, phrase in (
         ("rating", "is rated <b>{:.1f}</b>"),
+        ("words_correct_per_minute", "reads <b>{:.1f}</b> words correct a minute"),
         ("speech_rate", "says <b>{:.1f}</b> syllables a second"),
         ("pauses_per_minute", "pauses <b>{:.1f}</b> times a minute"),
     ):
@@ -76,6 +80,8 @@ def _summary(shown: Group, reference: Group | None, scorer: Scorer | None) -> st
         notes.append(f"Expected lengths are those of <code>{as_html(source.model.source)}</code>.")
     if source.is_recognised:
         notes.append("The words are a recogniser's, so some are wrong.")
+    if source.readings:
+        notes.append("A recogniser judged which words were read, and it can be wrong.")
     if source.frame_shift > _COARSE_FRAMES:
         notes.append(f"Frames of {1000 * source.frame_shift:g} ms blur the measures of rhythm.")
     if shown.speech.is_vowel is None:

@@ -53,6 +53,9 @@ th, td { text-align: left; vertical-align: top; padding: 0.25em 0.6em; }
 .sentences th { width: 11em; }
 .sentences td, .sentences th { border-top: 1px solid #eceef2; line-height: 1.9; }
 mark, .pause { border-radius: 4px; padding: 0.1em 0.3em; print-color-adjust: exact; }
+del, .unreached { color: #767d8a; }
+del { text-decoration-color: #b3261e; }
+.pause.added { background: #fbdcd7; }
 mark { background: #ffe9a3; color: inherit; }
 .pause { background: #e4e7ec; color: #414753; font-size: 0.8em; white-space: nowrap;
   direction: ltr; unicode-bidi: isolate; }

@@ -11,6 +11,7 @@ from __future__ import annotations
 import argparse
 
 from kaldi_dur.cli import outputs
+from kaldi_dur.cli.audio_arguments import Unread
 from kaldi_dur.cli.commands import _profile
 from kaldi_dur.pipeline.profiling import learn_ratings
 
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    unread = Unread()
     scorer = learn_ratings(
         args.lang,
         args.model,
@@ -40,8 +42,10 @@ def run(args: argparse.Namespace) -> None:
         args.ratings,
         about=args.about,
         columns=args.column,
+        on_error=unread,
         **_profile.options(args),
     )
     scorer.save(args.scorer)
     print(f"with profile --pool-speakers: {scorer.pooled_agreement}")
     print(f"correlation to expect on new speakers: {scorer.agreement}")
+    unread.finish()

@@ -4,7 +4,7 @@ DECODE_DIR is the folder before rescoring; it is rescored in memory. OUT_DIR get
 which needs no other file, and each plot as SVG. Needs the 'report' extra.
 
 With --profile, the page shows the timing of a class or of one speaker instead. DECODE_DIR may then
-be alignments or TextGrids, and TEXT, MODEL and LANG may be left out as for profile.
+be alignments, TextGrids or audio; TEXT, MODEL and LANG may be left out as for profile.
 
 e.g.: kaldi-dur report data/lang final.dur exp/tri3/decode data/test/text out
 e.g.: kaldi-dur report --profile --speaker ann --reference natives native.dur class out
@@ -16,7 +16,7 @@ import argparse
 import os
 from collections.abc import Iterable
 
-from kaldi_dur.cli import arguments, outputs, scoring_arguments, source_arguments
+from kaldi_dur.cli import arguments, audio_arguments, outputs, scoring_arguments, source_arguments
 from kaldi_dur.cli.commands import _profile, _rates
 from kaldi_dur.cli.weight_arguments import add_rescoring, rescoring_options
 from kaldi_dur.costs.weights import read_weights
@@ -33,7 +33,7 @@ _SHARED = (
 )
 _PROFILE_OPTIONS = (
     *("speaker", "reference", "reference_utt2spk", "scorer"),
-    *("min_pause", "phone_classes", "lmwt"),
+    *("min_pause", "phone_classes", "lmwt", "nj"),
 )
 
 
@@ -84,6 +84,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--text", dest="profile_text", metavar="TEXT", help="as for profile")
     _profile.add_scorer(group)
     _rates.add_counting(group)
+    audio_arguments.add_nj(group)
     group.add_argument("--lmwt", type=arguments.positive, help="LM weight, as for profile")
     parser.set_defaults(default_of=parser.get_default)
 
@@ -109,17 +110,21 @@ def _report_profile(args: argparse.Namespace) -> None:
     has_text = len(given) == 4 or (len(given) == 3 and os.path.isdir(given[1]))
     text = given.pop() if has_text else None
     lang, model = source_arguments.lang_and_model(*given[:-1])
+    unread = audio_arguments.Unread()
     page = write_profile_report(
         lang,
         model,
         given[-1],
         args.out_dir,
         text=args.profile_text or text,
-        **{name: getattr(args, name) for name in _PROFILE_OPTIONS},
+        **{name: getattr(args, name) for name in _PROFILE_OPTIONS if name != "nj"},
+        nj=audio_arguments.nj(args),
+        on_error=unread,
         options=rescoring_options(args),
         **arguments.system_options(args),
     )
     print(page)
+    unread.finish()
 
 
 def _report_errors(args: argparse.Namespace) -> None:

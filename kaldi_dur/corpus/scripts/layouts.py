@@ -16,6 +16,7 @@ CLOCK = r"\d{1,3}(?::\d\d?){1,2}(?:[.,:]\d{1,3})?"
 _TIMING = re.compile(
     rf"\[?({CLOCK})\s*(?:-+\s?>|[–—]>|→|,(?=\d+:\d\d:))\s*{CLOCK}(?:\]\s*(.*)|(?:\s+\S+:\S+)*\s*$|\s+(.*))"
 )
+_JSON = re.compile(r'(?:\s*(?:#|//).*\n)*\s*(?=(?:\[\s*)?\{\s*["}])')
 _VTT_ASIDE = re.compile(r"(NOTE|STYLE|REGION|WEBVTT)(\s|$)")
 _VOICE = re.compile(r"<v(?:\.[^\s>]+)?\s+([^>]+)>")
 _MARKUP = re.compile(rf"<rt>.*?</rt>|</?[a-zA-Z][^<>]*>|<{CLOCK}>|\{{(?:\\|\w:)[^{{}}]*\}}")
@@ -44,8 +45,8 @@ def seconds_of(clock: str) -> Seconds:
 
 def lines_of(text: str, set_aside: Counter[str]) -> list[Line]:
     """Raises ValueError if `text` is damaged JSON."""
-    if re.match(r'\s*(\[\s*)?\{\s*["}]', text):
-        return list(_whisper_lines(text, set_aside))
+    if found := _JSON.match(text):
+        return list(_whisper_lines(text[found.end() :], set_aside))
     rows = [row.strip() for row in text.splitlines()]
     if any(map(_TIMING.match, rows)) or text.lstrip().startswith("WEBVTT"):
         return _subtitle_lines(rows, set_aside)

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ EXTRA, UNKNOWN = -1, -2
 """In place of a transition-id: a frame outside the script, or of a word that the model lacks."""
 
 _MOST_ENDINGS, _ENDING_BEAM = 5, 40.0
-_LEAST_UNKNOWN_FRAMES = 3
+# A word that the model lacks takes at least a frame for each letter, and at most this many.
+_MOST_FRAMES_A_LETTER, _MOST_LETTERS = 12, 12
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,9 @@ class Penalties:
     """For a frame of speech that is not in the script, beyond the cost of its best pdf."""
     extra: float = 13.0
     """For each stretch of such speech."""
-    unknown_frame: float = 0.2
+    unknown_frame: float = 0.05
     """For a frame of a word that the model lacks, beyond `extra_frame`."""
-    pause_in_word: float = 1.0
+    pause_in_word: float = 0.6
     """For a frame of silence within a word."""
     run: float = 1.0
     """For each run of words, since its first and last phones are free of their contexts."""
@@ -185,9 +187,11 @@ class _Trellis:
         exits = [(s, node[word], 0, penalties.run, said) for s, word, said in composed_exits]
         for entry, (word, spelling) in enumerate(spellings.items()):
             if not spelling.is_sure:
-                chain = [entry, *range(size, size := size + _LEAST_UNKNOWN_FRAMES), size - 1]
-                arcs += [(a, b, UNKNOWN, 0.0, ()) for a, b in zip(chain, chain[1:], strict=False)]
-                exits.append((size - 1, node[word + 1], 0, penalties.run, ((word, 0),)))
+                letters = min(len(spelling.letters), _MOST_LETTERS) + 1
+                chain = [entry, *range(size, size := size + _MOST_FRAMES_A_LETTER * letters)]
+                arcs += [(source, target, UNKNOWN, 0.0, ()) for source, target in pairwise(chain)]
+                ending = (node[word + 1], 0, penalties.run, ((word, 0),))
+                exits += [(state, *ending) for state in chain[letters:]]
         self._first_gap = size + len(places)
         for gap, state in enumerate(range(size, self._first_gap)):
             arcs.append((self._first_gap + gap, state, EXTRA, penalties.extra, ()))

@@ -17,7 +17,6 @@ _LONGEST_UNIT = 40
 _UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
 _FULL_STOPS = "。！？"
 _SPOKEN_MARKS = "%&@#'"
-SLACK = 1
 
 
 def letters(word: str) -> str:
@@ -74,7 +73,7 @@ class Units:
         ]
 
     def spell(self, word: str) -> Spelling:
-        """The word itself if the model has it; else the ways with about the fewest units."""
+        """The ways with the fewest units; or, where they are syllables, with one more."""
         text = letters(word)
         spans, size = self._spans(text), len(text)
         before, after = [0] + [size + 9] * size, [size + 9] * size + [0]
@@ -84,7 +83,7 @@ class Units:
             after[first] = min(after[first], after[stop] + 1)
         # A syllable's sign sounds much the same in any word, unlike a letter of an alphabet.
         is_syllabic = all(unicodedata.east_asian_width(c) == "W" for c in text)
-        most = min(size, after[0] + SLACK * is_syllabic)
+        most = min(size, after[0] + is_syllabic)
         pieces = tuple(
             Piece(first, stop, label)
             for first, stop in spans

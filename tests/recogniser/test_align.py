@@ -135,6 +135,12 @@ def test_a_missing_or_empty_transcript_is_named(tiny_model, tmp_path):
         align(tiny_model, None, path)
 
 
+def test_a_script_in_another_language_is_refused(tiny_model, talk, tmp_path):
+    write_lines(other := tmp_path / "other.txt", ["мы идём домой и спим"] * 9)
+    with pytest.raises(InputError, match=r"other\.txt is not the script of .*talk\.wav"):
+        align(tiny_model, None, talk[0], text=other)
+
+
 @pytest.fixture
 def long_talk(tmp_path):
     """Forty sentences. The subtitles are late, lack the 8th, add another and stop at the 30th."""

@@ -235,7 +235,8 @@ def _batches(
 def mismatch(passage: Passage, script: Script, alignment: Alignment) -> MismatchError | None:
     """A script may cover a part of the speech, or the speech a part of the script, but not both."""
     shares = Shares().add([alignment])
-    is_covered = shares.spoken and shares.of_speech_extra <= 1 - _LEAST_SHARE
+    # Any speech fits a word that the model lacks.
+    is_covered = shares.spoken > shares.estimated and shares.of_speech_extra <= 1 - _LEAST_SHARE
     if shares.spoken >= _LEAST_SHARE * shares.words or is_covered:
         return None
     return MismatchError(f"{script.source} is not the script of {passage.location}: {shares}")

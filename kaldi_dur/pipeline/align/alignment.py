@@ -19,7 +19,7 @@ class AlignedWord(ScriptWord):
 
     `status` is `spoken`; `estimated`, if the model lacks the word and it took the room between its
     neighbours; or `unspoken`. `start` and `duration` are seconds within the recording, and None
-    for an unspoken word. `confidence`, for a spoken one, is the chance that it is what was said.
+    for an unspoken word. `confidence` is the chance that it is what was said, or 0.5 if estimated.
     """
 
     status: Status = "unspoken"

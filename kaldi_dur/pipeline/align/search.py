@@ -32,7 +32,7 @@ _MOST_FRAMES_A_LETTER, _MOST_LETTERS = 12, 12
 
 @dataclass(frozen=True)
 class Penalties:
-    """In the network's log likelihoods. They were chosen on dev, by benchmarks/align."""
+    """In the network's log likelihoods. They were chosen on dev recordings of benchmarks/align."""
 
     extra_frame: float = 1.9
     """For a frame of speech that is not in the script, beyond the cost of its best pdf."""

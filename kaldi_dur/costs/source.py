@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -64,7 +64,7 @@ class CostedSource:
         weights: Weights | None = None,
         *,
         options: RescoringOptions | None = None,
-        utt2spk: PathLike | Mapping[str, str] | None = None,
+        utt2spk: PathLike | PersonalModels | None = None,
         max_arcs: int = DEFAULT_MAX_ARCS,
         also: ContextSpec | None = None,
         writes: bool = False,
@@ -74,7 +74,7 @@ class CostedSource:
         add the costs, and whose user must be warned if it adds none. `head` has the first lattices
         of a source that cannot be read twice."""
         weights, options = weights or default_weights(model), options or RescoringOptions()
-        models = PersonalModels(model, utt2spk)
+        models = utt2spk if isinstance(utt2spk, PersonalModels) else PersonalModels(model, utt2spk)
         intake = Intake.of(
             source, options, models.speakers, SilenceLabels(lang, system.transitions)
         )

@@ -104,7 +104,7 @@ class RateEstimator:
             source,
             reading_weights(self.lang, model, source, lmwt),
             options=self.options,
-            utt2spk=self.models.speakers,
+            utt2spk=self.models,
             also=model.expected.spec,
         )
 

@@ -71,6 +71,7 @@ def run_installed(home, *words, cwd):
     return run(*words, cwd=cwd, PATH=f"{home}/bin:/usr/bin:/bin", PYTHONPATH="")
 
 
+@pytest.mark.slow
 def test_no_file_is_left_out(home):
     package = site_packages(home) / "kaldi_dur"
     places = {"kaldi_dur": package, "conf": package / "conf", "scripts": home / "bin"}
@@ -85,6 +86,7 @@ def test_no_file_is_left_out(home):
         assert os.access(home / "bin" / script.name, os.X_OK)
 
 
+@pytest.mark.slow
 def test_each_compiled_module_loads_from_the_install(home, tmp_path):
     names = [f"kaldi_dur._{source.stem}" for source in ROOT.glob("kaldi_dur/csrc/*.cpp")]
     assert names
@@ -93,11 +95,13 @@ def test_each_compiled_module_loads_from_the_install(home, tmp_path):
         assert Path(run_installed(home, "python", "-c", code, cwd=tmp_path)).is_relative_to(home)
 
 
+@pytest.mark.slow
 def test_the_demo(home, tmp_path):
     printed = run_installed(home, "kaldi-dur", "demo", cwd=tmp_path)
     assert printed.count("%WER") >= 2 and "synthetic" in printed
 
 
+@pytest.mark.slow
 def test_the_stages(home, tmp_path):
     Toy(tmp_path).write(train=60, held_out=8)
     sets = ("data/lang", "data/train", "exp/ali", "data/dev", "exp/tri/decode_dev", "exp/dur")

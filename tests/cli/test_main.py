@@ -46,6 +46,7 @@ def run_limited(words, limits, **options):
     return subprocess.run(words, preexec_fn=set_limits, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
 @pytest.mark.parametrize("megabytes", [40, 130, 170, 195])
 def test_too_little_memory_is_one_line(toy, tmp_path, megabytes):

@@ -148,6 +148,7 @@ def test_a_graph_folder_serves_as_lang(toy, cli):
     assert results(cli, graph) == expected
 
 
+@pytest.mark.slow
 def test_a_lexicon_of_200000_words(toy, cli):
     expected = results(cli)
     numbers = range(100, 200_100)

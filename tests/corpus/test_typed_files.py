@@ -24,6 +24,7 @@ SAVED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", SAVED)
 def test_however_a_file_is_saved(toy, cli, form):
     def outcome():

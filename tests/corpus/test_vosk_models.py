@@ -56,6 +56,7 @@ STALE_PHONES = {
 }
 
 
+@pytest.mark.slow
 @LAYOUTS
 @pytest.mark.parametrize("stale", STALE_PHONES)
 def test_another_systems_phone_names_are_never_shown(toy, cli, flat, stale):

@@ -53,6 +53,7 @@ def warnings(result):
     return [line for line in result.err.splitlines() if "learned from" in line]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", ["rescore", "lattice-rescore", "ctm", "speaking-rate", "keywords", "report"]
 )

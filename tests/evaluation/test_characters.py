@@ -28,6 +28,7 @@ def scored(folder, units, said, transcript, word_filter=CER, encoding="utf-8"):
     return score(lang, folder / "text", folder, word_filter=word_filter).errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "transcript, encoding",
     [

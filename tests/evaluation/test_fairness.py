@@ -76,6 +76,7 @@ def errors(candidates, point):
     return candidates.errors_at([point])[0].sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "penalty"), DISGUISES)
 def test_baseline_and_gain_survive_a_scale_and_a_penalty(candidates, scale, penalty):
     candidates = with_evidence(candidates, 2)
@@ -140,6 +141,7 @@ def penalised(tmp_path_factory):
     return root
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", ["", "--dev-dir={}_dev", "--config=weights"])
 @pytest.mark.parametrize("baseline", ["", "--dev-baseline=first_dev"])
 def test_every_way_to_compare_is_fair(cli, toy, penalised, monkeypatch, system, baseline):

@@ -46,6 +46,7 @@ def paths_from(state, arcs):
     return [[n, *rest] for n, dst in onward for rest in paths_from(dst, arcs)] or [[]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_each_arc_gets_the_oracle_errors_of_the_paths_through_it(tmp_path, caplog, system):
     units, command = SYSTEMS[system]

@@ -191,6 +191,7 @@ READERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", READERS)
 def test_damaged_bytes(toy, name):
     fuzz(toy.root / name, lambda path: READERS[name](toy, path))
@@ -232,6 +233,7 @@ def rezipped(folder):
     return damage
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["final.dur", "full.dur", "egs/egs.1.zip"])
 def test_damaged_contents_of_stored_files(toy, name):
     fuzz(toy.root / name, lambda path: READERS[name](toy, path), rezipped(toy.root), 2 * ROUNDS)

@@ -61,6 +61,7 @@ def test_training_is_seeded_and_the_file_keeps_everything(toy, trained, kind, tm
     assert np.array_equal(loaded.scorer.log_prob(contexts), model.scorer.log_prob(contexts))
 
 
+@pytest.mark.slow
 @every_type
 def test_rescoring_imports_no_heavy_library(toy, trained, kind, tmp_path):
     trained(type=kind).save(tmp_path / "model")

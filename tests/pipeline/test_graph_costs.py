@@ -71,6 +71,7 @@ def error_rate(toy, fault, lmwt, costs=None):
     return np.mean([cost(rival) < cost(said) for said, rival in pairs])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["word", "timing"])
 def test_the_forecast_comes_true_and_credits_timing_only_with_its_own(tmp_path, fault):
     toy, model = fitted(tmp_path, fault)

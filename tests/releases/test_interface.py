@@ -74,6 +74,7 @@ def test_a_command(command, old):
         assert new["most_arguments"] >= old["most_arguments"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stage", "options"), promised("stages"))
 def test_a_stage(stage, options, tmp_path):
     (tmp_path / "empty.conf").touch()

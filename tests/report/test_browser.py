@@ -76,6 +76,7 @@ def views(awkward_report, tmp_path_factory):
     return json.loads(html.unescape(re.search("<pre>(.*?)</pre>", result.stdout, re.S)[1]))
 
 
+@pytest.mark.slow
 def test_every_section_is_laid_out_at_both_widths(views):
     for view in views:
         assert view["headings"] == [

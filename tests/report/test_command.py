@@ -23,6 +23,7 @@ def arguments(toy, out, part="test", model=None):
     return ("report", toy.lang, model or toy.model_path, toy.decode(part), toy.text(part), out)
 
 
+@pytest.mark.slow
 def test_a_fitted_model_needs_no_config_and_shows_its_confidences(toy, cli, tmp_path):
     model, out = tmp_path / "fitted.dur", tmp_path / "out"
     replace(confident(toy, toy.model), baseline={"lmwt": 8, "word_penalty": 0}).save(model)
@@ -89,6 +90,7 @@ def test_words_and_ids_stay_text(awkward_report):
     assert any(text.endswith(f" is {pages.AWKWARD_PHONE}") for text in texts["importances"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MODEL_TYPES)
 def test_every_type_of_model_on_chain_frames(cli, tmp_path, kind):
     toy = Toy(tmp_path, chain=True).write(train=80, held_out=12)
@@ -112,6 +114,7 @@ class Geometric:
         return np.log(0.1) + (contexts.frames - 1) * np.log(0.9)
 
 
+@pytest.mark.slow
 def test_a_model_that_scores_without_a_tree_shows_none(toy, tmp_path, caplog):
     paths = (toy.decode("test"), toy.text("test"))
     write_report(examine(toy.lang, toy.model, *paths), tmp_path)
@@ -123,6 +126,7 @@ def test_a_model_that_scores_without_a_tree_shows_none(toy, tmp_path, caplog):
     assert f"{toy.ali} is not used" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_count_of_characters_is_called_one_everywhere(toy, cli, tmp_path):
     cli(*arguments(toy, tmp_path), "--cer", "--utt2spk", toy.utt2spk("test"))
     text = Page(tmp_path).text
@@ -156,6 +160,7 @@ def test_silence_and_empty_lattices_are_counted_out(toy, cli, tmp_path):
     assert "for lack of speech: 1 utterance" in text and "No utterance holds speech" in text
 
 
+@pytest.mark.slow
 def test_words_that_cannot_be_timed_and_utterances_with_no_speaker_are_still_shown(cli, tmp_path):
     toy, model = Toy(tmp_path, positions=False).write(train=80, held_out=12), tmp_path / "model"
     (toy.lang / "phones/align_lexicon.int").unlink()

@@ -45,6 +45,7 @@ def is_running(pid):
     return status.exists() and "zombie" not in status.read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_to_the_whole_job_ends_its_children(root, ending):
     write_lines(root / "exp/dur/final.dur", ["the earlier model"])
@@ -62,6 +63,7 @@ def test_a_signal_to_the_whole_job_ends_its_children(root, ending):
     assert not hidden_files(root)
 
 
+@pytest.mark.slow
 def test_a_killed_stage_runs_again_and_leaves_no_drafts(root, cli):
     process = start_held(root, "rescore", *QUICK, *RESCORE, OUT)
     os.killpg(process.pid, signal.SIGKILL)
@@ -74,6 +76,7 @@ def test_a_killed_stage_runs_again_and_leaves_no_drafts(root, cli):
     assert not hidden_files(root)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("flock"), reason="the lock needs util-linux's flock")
 def test_a_second_stage_waits_for_the_first(root, cli):
     first = start_held(root, "rescore", *QUICK, *RESCORE, OUT)
@@ -90,6 +93,7 @@ def test_a_second_stage_waits_for_the_first(root, cli):
     assert not hidden_files(root)
 
 
+@pytest.mark.slow
 def test_a_failed_job_is_explained_and_spares_the_last_result(root):
     stage(root, "rescore", *RESCORE, OUT)
     before = results_in(root / OUT)
@@ -101,6 +105,7 @@ def test_a_failed_job_is_explained_and_spares_the_last_result(root):
     assert not hidden_files(root)
 
 
+@pytest.mark.slow
 def test_new_weights_appear_only_with_their_lattices(root, monkeypatch):
     stage(root, "rescore", *QUICK, *RESCORE, OUT)
     before = results_in(root / OUT)
@@ -128,6 +133,7 @@ def test_a_corrected_result_is_kept_beside_the_new_one(root):
     assert len(list((root / OUT).glob("*~"))) == 2
 
 
+@pytest.mark.slow
 def test_no_link_is_planted_where_kaldi_will_write_a_model(root):
     (root / "exp/tri/final.mdl").rename(root / "exp/tri/100.mdl")
     write_lines(root / "exp/next/0.mdl", ["another system, in training"])
@@ -136,6 +142,7 @@ def test_no_link_is_planted_where_kaldi_will_write_a_model(root):
         assert not os.path.lexists(root / out / "../final.mdl")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -33,6 +33,7 @@ def earlier_result(folder, names):
     return results_in(folder)
 
 
+@pytest.mark.slow
 def test_a_failing_second_pass_keeps_the_earlier_one(root):
     out = root / "exp/tri/second"
     data = [f"data/{name}" for name in ("utt2frame_shift", "feats.scp", "cmvn.scp", "features/1")]

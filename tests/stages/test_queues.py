@@ -43,6 +43,7 @@ def queue(root, monkeypatch):
     monkeypatch.setenv("PATH", f"{root / 'bin'}{os.pathsep}{os.environ['PATH']}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cmd", ["run.pl", "queue.pl"])
 @pytest.mark.parametrize("path_sh", ["export LC_ALL=C", "echo no Kaldi >&2 && exit 1"])
 def test_every_job_comes_back_to_a_folder_that_is_not_ascii(root, cli, queue, cmd, path_sh):
@@ -56,6 +57,7 @@ def test_every_job_comes_back_to_a_folder_that_is_not_ascii(root, cli, queue, cm
     assert not (root / "one").exists() and not (root / "two").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments", [("rate", *RESCORE), ("rescore", *QUICK, *RESCORE), ("train", *TRAIN)]
 )
@@ -66,6 +68,7 @@ def test_a_job_that_the_queue_loses_is_an_error(root, monkeypatch, arguments):
     assert not results_in(root / "exp/tri/out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("nj", "option"), [(1, "--max-jobs-run 1"), (4, "--num-threads 2")])
 def test_nj_reaches_the_queue_and_keeps_the_output(root, cli, nj, option):
     stage(root, "rescore", "--cmd", RUNNER, "--nj", nj, *QUICK, *RESCORE, "exp/tri/out")
@@ -74,6 +77,7 @@ def test_nj_reaches_the_queue_and_keeps_the_output(root, cli, nj, option):
     assert lattices(root / "exp/tri/out") == lattices(root / "plain")
 
 
+@pytest.mark.slow
 def test_paths_are_never_read_as_shell(root):
     odd = 'my exp\'s $(touch pwned) "é"=1 & \\'
     (root / "exp").rename(root / odd)
@@ -84,6 +88,7 @@ def test_paths_are_never_read_as_shell(root):
     assert not list(root.rglob("pwned"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cmd", "nj", "option"),
     [

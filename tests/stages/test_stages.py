@@ -65,6 +65,7 @@ def test_the_whole_job_through_cmd_equals_the_plain_commands(root, cli):
     assert not hidden_files(root)
 
 
+@pytest.mark.slow
 def test_the_short_form_through_cmd_equals_fit(root, cli):
     # fit declines the usual dev set as too small.
     Toy(root).write(train=100, held_out=40)
@@ -93,6 +94,7 @@ def test_the_short_form_through_cmd_equals_fit(root, cli):
     assert not hidden_files(root)
 
 
+@pytest.mark.slow
 def test_a_specifier_stands_for_a_decode_folder(root, cli):
     source = f"ark:gunzip -c {TEST[1]}/lat.*.gz |"
     arguments = ("--stage=1", "--cmd", RUNNER, "data/lang", *DEV, "data/test", source, ".")
@@ -105,6 +107,7 @@ def test_a_specifier_stands_for_a_decode_folder(root, cli):
     assert len(table((root / "decode_test/utt2rate").read_text())) == 20
 
 
+@pytest.mark.slow
 def test_the_ctm_is_in_recording_time(root):
     keys = [line.split()[0] for line in (root / "data/test/text").read_text().splitlines()]
     # The last utterance comes first on the tape, so the jobs' parts must be sorted.
@@ -124,6 +127,7 @@ def test_the_ctm_is_in_recording_time(root):
     assert not (root / "exp/tri/out/ctm").exists()
 
 
+@pytest.mark.slow
 def test_training_defaults_to_the_net_and_learns_from_lattices(root):
     executable(root / "local/wer_ref_filter", "touch filter.ran; cat")
     stage(root, "train", "--lattices", "exp/tri/decode_train", *TRAIN, "exp/dur")
@@ -133,6 +137,7 @@ def test_training_defaults_to_the_net_and_learns_from_lattices(root):
     assert (root / "filter.ran").exists()
 
 
+@pytest.mark.slow
 def test_the_offline_recipe(root):
     recipe = SCRIPTS.parent / "egs/offline/run.sh"
     sources = (*TRAIN, *DEV, *TEST, "results")
@@ -143,6 +148,7 @@ def test_the_offline_recipe(root):
     assert float(triphone[3]) < float(baseline[3])
 
 
+@pytest.mark.slow
 def test_warnings_and_counts_come_out_of_the_logs_and_stale_results_go(root):
     job = root / TEST[1] / "lat.2.gz"
     job.write_bytes(job.read_bytes() + gzip.compress(b"hollow \n\n"))
@@ -157,6 +163,7 @@ def test_warnings_and_counts_come_out_of_the_logs_and_stale_results_go(root):
     assert sorted(os.listdir("exp/tri/out")) == kept
 
 
+@pytest.mark.slow
 def test_a_chain_folder_keeps_its_frame_rate_away_from_home(tmp_path):
     Toy(tmp_path, chain=True).write(train=40, held_out=4)
     for part in ("train", "test"):
@@ -167,6 +174,7 @@ def test_a_chain_folder_keeps_its_frame_rate_away_from_home(tmp_path):
     assert (tmp_path / "far/away/frame_subsampling_factor").read_text() == "3\n"
 
 
+@pytest.mark.slow
 def test_rates_of_alignments_with_a_windows_utt2spk(root, cli):
     utt2spk = root / "data/train/utt2spk"
     plain = ("speaking-rate", "--per-speaker", "--utt2spk", utt2spk, "data/lang", "final.dur")
@@ -180,6 +188,7 @@ def test_rates_of_alignments_with_a_windows_utt2spk(root, cli):
     assert "train0-0000 has no speaker" in refusal(root, "rate", "--stage", "1", *arguments)
 
 
+@pytest.mark.slow
 def test_a_job_that_holds_only_an_empty_lattice_is_a_warning(root):
     for data, decode in (DEV, TEST):
         with open(root / data / "utt2spk", "a") as speakers:
@@ -194,6 +203,7 @@ def test_a_job_that_holds_only_an_empty_lattice_is_a_warning(root):
     assert len(table((out / "utt2rate").read_text())) == 21 and (out / "ctm").read_text()
 
 
+@pytest.mark.slow
 def test_the_options_of_rescoring_are_passed_on(root, cli):
     write_lines(root / "costs", ["ka 2.5"])
     options = ("--word-costs", "costs", "--acoustic-scale", "0.5", "--rescored", "no")

@@ -20,6 +20,7 @@ STAGES = ["all", "fit", "train", "rescore", "rate", "second-pass", "decode", "de
 EXITING_PATH_SH = ["export PATH=$PWD/utils:$PATH", "[ -d kaldi ] || { echo absent >&2; exit 1; }"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STAGES)
 @pytest.mark.parametrize(
     "path_sh", [EXITING_PATH_SH, ["export PATH=/usr/bin:/bin:$UNSET_IN_MOST_SHELLS", "false"]]
@@ -36,6 +37,7 @@ def test_every_stage_has_kaldis_options_even_through_a_link(tmp_path, name, path
     assert attempt(tmp_path, ["./linked.sh"]).returncode != 0
 
 
+@pytest.mark.slow
 def test_the_whole_job_with_no_kaldi_and_noise_marks_in_the_text(root, cli):
     """The recipe's scoring script strips the marks, but cannot run; --ignore stands in for it."""
     write_lines(root / "path.sh", EXITING_PATH_SH)
@@ -57,6 +59,7 @@ def test_the_whole_job_with_no_kaldi_and_noise_marks_in_the_text(root, cli):
     assert (root / "exp/dur/decode_test/wer_best").read_text().startswith("%WER ")
 
 
+@pytest.mark.slow
 def test_the_recipes_filters_and_scoring_script_are_used(root):
     for name in ("wer_output_filter", "wer_hyp_filter"):
         executable(root / "local" / name, f"touch {name}.ran; cat")
@@ -77,6 +80,7 @@ def test_the_recipes_filters_and_scoring_script_are_used(root):
     assert not (root / "score.args").exists()
 
 
+@pytest.mark.slow
 def test_the_scoring_script_gets_a_range_that_holds_the_lm_weight(root):
     executable(root / "local/score.sh", 'echo "${*:3:$#-5}" > range')
     write_lines(root / "exp/tri/out/num_jobs", [2])
@@ -93,6 +97,7 @@ def test_the_scoring_script_gets_a_range_that_holds_the_lm_weight(root):
         assert ("outside Kaldi's usual 7 to 17" in log.stderr) == bool(expected)
 
 
+@pytest.mark.slow
 def test_a_baseline_unlike_the_recipes_own_is_pointed_out(root):
     for lmwt in range(1, 51):
         for penalty in ("0.0", "0.5", "1.0"):
@@ -102,6 +107,7 @@ def test_a_baseline_unlike_the_recipes_own_is_pointed_out(root):
     assert any("warning" in line and f"{TEST[1]}/wer_" in line for line in log.splitlines())
 
 
+@pytest.mark.slow
 def test_the_rates_are_those_of_each_speakers_own_model(root, cli):
     speakers = ("--utt2spk", "data/dev/utt2spk")
     cli("adapt", "data/lang", "final.dur", "exp/ali_dev", speakers[1], "personal.dur")
@@ -111,6 +117,7 @@ def test_the_rates_are_those_of_each_speakers_own_model(root, cli):
     assert personal != cli("speaking-rate", "data/lang", "final.dur", DEV[1]).out
 
 
+@pytest.mark.slow
 def test_one_run_advises_on_the_lm_weights_once(root):
     executable(root / "local/score.sh", "true")
     options = ("--type=triphone", "--ctm=false", "--min-lmwt=25", "--max-lmwt=30")

@@ -57,6 +57,7 @@ def stage(tmp_path, model):
     return run
 
 
+@pytest.mark.slow
 def test_rates_become_features_and_reach_the_decoder(stage, cli, model, tmp_path):
     result = stage("--method", "cfrn", "--max-rate", "1.1", "--min-rate=0.5")
     assert result.returncode == 0, result.stderr
@@ -93,6 +94,7 @@ def lattices_by_job(folder):
     return {(path.name, key): lattice.serialise() for path, key, lattice in found}
 
 
+@pytest.mark.slow
 def test_a_threshold_decodes_only_the_far_utterances_and_keeps_the_rest(stage, tmp_path):
     for name, body in {
         "steps/decode.sh": PARTIAL_DECODER,

@@ -56,6 +56,7 @@ def test_the_file_holds_the_weights_so_rescoring_needs_no_config(cli, toy, fitte
     assert Weights.load(tmp_path / "own/weights.conf") == weights
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", ["train", "test"])
 def test_a_gain_on_the_speech_that_was_learned_from_is_flagged(
     cli, toy, fitted_file, tmp_path, part
@@ -118,6 +119,7 @@ def write_coin_tosses(toy, part, count, rng):
     write_lines(toy.text(part), text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_with_nothing_to_learn_it_promises_nothing_and_does_no_harm(tmp_path, seed):
     toy, rng = Toy(tmp_path).write_system(), np.random.default_rng(seed)
@@ -141,6 +143,7 @@ def test_a_recogniser_that_makes_no_errors_is_left_alone(cli, tmp_path):
     assert default_weights(tmp_path / "model").active.keys() <= {"word_penalty"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [{"positions": False}, {"chain": True}])
 def test_other_systems_gain_too(tmp_path, kind):
     toy = Toy(tmp_path, **kind).write(train=120)
@@ -154,6 +157,7 @@ def phones_learned_from(model):
     return int(model.scorer.count.sum())
 
 
+@pytest.mark.slow
 def test_further_speech_is_learned_from_once_and_is_not_in_the_forecast(cli, toy, tmp_path):
     def spoken(*parts):
         said = (s for key, s in toy.segments.items() if key.startswith(parts))
@@ -173,6 +177,7 @@ def test_further_speech_is_learned_from_once_and_is_not_in_the_forecast(cli, toy
     assert alone.forecast.words == more.forecast.words == untranscribed.forecast.words
 
 
+@pytest.mark.slow
 def test_the_held_out_speech_given_again_does_not_leak_into_the_forecast(tmp_path):
     toy = Toy(tmp_path).write_system()
     write_coin_tosses(toy, "dev", 80, np.random.default_rng(0))

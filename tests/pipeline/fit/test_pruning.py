@@ -1,3 +1,5 @@
+import pytest
+
 from kaldi_dur import Lang, TrainingOptions
 from kaldi_dur.pipeline.fit import pruning
 from kaldi_dur.pipeline.fit.assembly import held_out_lattices
@@ -21,6 +23,7 @@ def fitted_in(toy, folder):
     return len(held_out_lattices(inputs, work).candidates.graph_cost), work.beam, model.forecast
 
 
+@pytest.mark.slow
 def test_dense_lattices_are_thinned_to_fit_and_keep_their_baseline(toy, tmp_path, monkeypatch):
     whole, no_beam, full = fitted_in(toy, tmp_path / "whole")
     monkeypatch.setattr(pruning, "MAX_HELD_OUT_ARCS", 0.7 * whole)

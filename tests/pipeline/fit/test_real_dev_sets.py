@@ -64,6 +64,7 @@ def test_shuffled_transcripts_are_refused_by_whatever_learns(cli, toy, tree_file
     assert "do not belong" in cli("score", toy.lang, text, decode).err and not out.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["{key}-{noise}", "{noise}{number}"])
 def test_copies_promise_no_gain_where_there_is_nothing_to_learn(tmp_path, name):
     toy = Toy(tmp_path).write_system()

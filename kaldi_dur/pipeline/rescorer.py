@@ -49,6 +49,7 @@ class RescoredUtterance:
     _first_pass: Lattice
     _costed: CostedLattice | None
     _mbr: bool = False
+    _result: Lattice | None = None
 
     def __repr__(self) -> str:
         return f"<RescoredUtterance: {self.lattice.num_arcs} arcs>"
@@ -56,7 +57,7 @@ class RescoredUtterance:
     @property
     def lattice(self) -> Lattice:
         """The same paths, with every weight but the LM weight applied to their graph costs."""
-        return self._costed.result if self._costed else self._first_pass
+        return self._result or self._first_pass
 
     @lazy
     def words(self) -> list[Word]:
@@ -226,7 +227,7 @@ class Rescorer:
         if costed.pruning_notice:
             log.warning("a lattice was %s", costed.pruning_notice)
         result = self._intake.for_writing(utterance, costed.result)
-        return RescoredUtterance(self._lang, self._transitions, result, costed, self._mbr)
+        return RescoredUtterance(self._lang, self._transitions, lattice, costed, self._mbr, result)
 
     def _model_of(self, speaker: str | None) -> DurationModel:
         model = self._models.general

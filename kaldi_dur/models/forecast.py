@@ -114,7 +114,7 @@ class Forecast:
         unit = "character" if self.cer else "word"
         return (
             f"So {model} should correct about {max(-self.change, 1):.0f} in every 100 {unit} "
-            "errors in speech like this. To use it:\n"
+            "errors in speech like this, beyond what better settings of Vosk would. To use it:\n"
             f"  {shlex.join(['kaldi-dur', 'transcribe', vosk_model, model])} AUDIO"
         )
 

@@ -70,10 +70,10 @@ class GraphCosts:
             whole = 100 * (forecast.errors / self.untuned_errors - 1)
             lines.append(
                 f"  against Vosk's own settings {whole:+.1f}%, of which {tuning:+.1f}% is only "
-                "tuning the LM weight and word penalty"
+                "tuning those settings"
             )
         if forecast.strength:
-            lines.append("  that is on lattices; a real decode may gain much less, so check it")
+            lines.append("  the export itself was not run, and may gain much less, so check it")
         return "\n".join(lines)
 
     def state(self) -> State:

@@ -71,3 +71,15 @@ def test_a_decoders_own_labels_are_left_alone(librispeech, system):
     )
     lattices = islice(read_lattices(exp / "decode_dev/lat.1.gz"), 300)
     assert not any(silences.label(lattice) for _, lattice in lattices)
+
+
+@pytest.mark.slow
+def test_fit_refuses_to_count_silences_as_errors(kaldi, cli, librispeech, tmp_path):
+    lang, exp = librispeech / "data/lang", librispeech / "exp/tri3"
+    entries = islice(read_lattices(exp / "decode_dev/lat.1.gz"), 20)
+    decoded = b"".join(f"{key} ".encode() + lattice.to_bytes() for key, lattice in entries)
+    files = [lang / "phones/word_boundary.int", exp / "final.mdl", "ark:-", f"ark:{tmp_path}/lat"]
+    command = ["lattice-align-words", f"--silence-label={LABEL}", *files]
+    subprocess.run(command, input=decoded, check=True, capture_output=True)
+    arguments = (lang, tmp_path / "lat", librispeech / "data/dev", tmp_path / "model")
+    assert "pauses are labelled" in cli.refuses("fit", "--nj=1", "--mdl", files[1], *arguments)

@@ -364,6 +364,9 @@ def test_the_whole_job(cli, tiny_model, speech, clip, tmp_path):
 def test_fit_refuses_before_it_decodes(cli, tiny_model, toy, clip, tmp_path):
     model = tmp_path / "final.dur"
     assert "no audio has a transcript" in cli.refuses("fit", tiny_model, tmp_path, model)
+    write_lines(tmp_path / "domain", ["zebra"])
+    text = f"--domain-text={tmp_path}/domain"
+    assert "none of its words" in cli.refuses("fit", text, tiny_model, tmp_path, model)
     assert "both TEXT and MODEL" in cli.refuses("fit", toy.lang, toy.decode("dev"), model)
     with pytest.raises(TypeError, match="fold"):
         fit_audio(tiny_model, clip, fold=2)

@@ -22,6 +22,7 @@ from kaldi_dur.files import guard, kinds
 from kaldi_dur.kaldi.exp.folders import is_decode_dir
 from kaldi_dur.kaldi.io.tables import is_specifier
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
+from kaldi_dur.models.ngram.domain import DomainText
 from kaldi_dur.models.options import MODEL_TYPES, TrainingOptions
 from kaldi_dur.pipeline.audio.fitting import transcribed_decode
 from kaldi_dur.pipeline.fit.inputs import DEFAULT_FOLDS, Inputs
@@ -147,6 +148,9 @@ def _fit_audio(args: argparse.Namespace) -> None:
         raise InputError("--folds starts from 2")
     scoring_arguments.search_range(args)
     lang, unread = as_lang(args.lang), audio_arguments.Unread()
+    # A pipe can be read only once.
+    if args.domain_text and os.path.isfile(args.domain_text):
+        DomainText(args.domain_text, lang, args.cer)
     decoding = Decoding(
         lang=lang, beams=audio_arguments.beams(args), nj=audio_arguments.nj(args), on_error=unread
     )

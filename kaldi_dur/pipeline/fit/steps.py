@@ -20,12 +20,14 @@ from kaldi_dur.costs.cost import TrainingSpeech
 from kaldi_dur.costs.folder_contexts import InContext, best_words, in_context
 from kaldi_dur.costs.grouping import Contexts, Grouping
 from kaldi_dur.costs.registry import built_in_costs, registered_costs
+from kaldi_dur.errors import InputError
 from kaldi_dur.evaluation.baseline import cautious_baseline
 from kaldi_dur.evaluation.candidates import Candidates, Entry
 from kaldi_dur.files.storage import State
 from kaldi_dur.kaldi.exp.folders import read_sorted
 from kaldi_dur.kaldi.exp.jobs import job_files, refuse_repeats
 from kaldi_dur.kaldi.lattices.sources import every_job, read_source
+from kaldi_dur.lattice.silences import SilenceLabels
 from kaldi_dur.models.from_alignments import fit_model
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.model import LearnedPenalties, PenaltyFeatures
@@ -64,6 +66,13 @@ def make_setup(inputs: Inputs, work: Workspace, job: int) -> None:
     references, source = inputs.references, inputs.decode_dir
     folds, left_out = survey(inputs)
     held_out = {key: lattice for _, key, lattice in read_sorted(source, inputs.lang, folds.fold)}
+    silences = SilenceLabels(inputs.lang, inputs.system.transitions)
+    labelled = [key for key, lattice in held_out.items() if silences.label(lattice)]
+    if 2 * len(labelled) > len(held_out):
+        raise InputError(
+            f"{source}: its pauses are labelled as words, as in utterance {labelled[0]}, and "
+            "would count as errors; fit on the lattices from before lattice-align-words"
+        )
     entries = [Entry.of(key, lattice) for key, lattice in held_out.items()]
     first_pass = cautious_baseline(Candidates.of(entries, references, source), inputs.limits)
     beam = affordable_beam(inputs, list(held_out.values()), first_pass)

@@ -7,7 +7,6 @@ channels:
 dependencies:
   - python>=3.11,<3.14 # the newest Python often lacks wheels of the pip dependencies
   - kaldi>=5.5.1172=cpu*
-  - ffmpeg
   - cxx-compiler
   - pip
   - pip:

@@ -30,6 +30,15 @@ def nj(args: argparse.Namespace) -> int:
     return int(args.nj or min(cores or 1, _MOST_DEFAULT_PROCESSES))
 
 
+def add_track(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--track",
+        type=arguments.positive_integer,
+        metavar="N",
+        help="which sound track of each file to read, from 1 (default: a player's choice)",
+    )
+
+
 def add_beams(group: argparse._ArgumentGroup) -> None:
     own = "default: the Vosk model's"
     group.add_argument("--beam", type=arguments.positive, metavar="X", help=own)

@@ -12,6 +12,12 @@ _NOISE = re.compile(r"\[[^][]+\]|<[^<>]+>|\{[^{}]+\}|\+\+[^+]+\+\+|^!(?i:sil)$|^
 _NOT_TEXT = re.compile(r"[\s\u200b\u2581]|@@$")
 
 
+def without_brackets(word: str) -> str:
+    """`[2]` as `2`. People write `(2)` too, so that is left."""
+    found = _BRACKETED_TEXT.fullmatch(word)
+    return found[1] if found and not (word[0] == "(" and word.isascii()) else word
+
+
 def characters(word: str) -> str:
     """The text of a word, in Unicode's composed form. A noise such as `[laughter]` has none."""
     word = unicodedata.normalize("NFC", word)

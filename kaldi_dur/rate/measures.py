@@ -14,6 +14,7 @@ from kaldi_dur.errors import InputError, UtteranceError
 from kaldi_dur.intervals.segmentations import Segmentation
 from kaldi_dur.kaldi.exp.folders import decode_system
 from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lang.phone_names import UNNAMED_PREFIX
 from kaldi_dur.kaldi.lang.word_check import marked_words
 from kaldi_dur.kaldi.lattices.lattice import Lattice
 from kaldi_dur.lattice.search import best_path, scoring_costs
@@ -112,7 +113,10 @@ def are_pauses(silences: Doubles, min_pause: Seconds) -> Bools:
 class _Counter:
     def __init__(self, lang: Lang, kinds: PhoneKinds, min_pause: Seconds, source: PathLike) -> None:
         self._lang, self._kinds, self._min_pause, self._source = lang, kinds, min_pause, source
-        if kinds.guessed_vowels is not None:
+        # Nobody can name the vowels among phones that have only numbers.
+        if kinds.guessed_vowels and kinds.guessed_vowels[0].startswith(UNNAMED_PREFIX):
+            log.info("the phones have no names, so syllables are counted by a guess at the vowels")
+        elif kinds.guessed_vowels is not None:
             log.warning(
                 "syllables are counted by these phones, which were guessed to be the vowels: %s; "
                 "name them as in --phone-classes vowels=a,e,i",

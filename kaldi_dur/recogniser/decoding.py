@@ -13,7 +13,7 @@ from typing import NamedTuple
 from kaldi_dur.errors import InputError, import_extra
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
-from kaldi_dur.recogniser.folder import Kept
+from kaldi_dur.recogniser.folder import Kept, KeptDecode
 from kaldi_dur.recogniser.journal import Journal, read_entry, write_entry
 from kaldi_dur.recogniser.listing import Passage, refuse_shared_ids
 from kaldi_dur.recogniser.pieces import Outcomes, Piece, pieces_of
@@ -67,6 +67,8 @@ class Decoding:
     lang: Lang
     beams: Beams
     separate_channels: bool = False
+    track: int | None = None
+    """From 1. None is the one that a player would choose."""
     nj: int
     on_error: ErrorHandler
 
@@ -74,14 +76,32 @@ class Decoding:
         """Fail if anything that decoding needs is missing."""
         if self.nj < 1:
             raise InputError("nj starts from 1")
+        if self.track is not None and self.track < 1:
+            raise InputError("track starts from 1")
         recogniser = VoskRecogniser.of(self.lang)
         find_program(decoder_of(recogniser))
-        import_extra("soundfile", "audio")
+        import_extra("av", "audio")
         return recogniser
 
     def settings(self, recogniser: VoskRecogniser) -> list[object]:
         """All that decides the lattices, but for the audio and the model's files."""
-        return [recogniser.search_options(self.beams), self.separate_channels]
+        track = [] if self.track is None else [self.track]
+        return [recogniser.search_options(self.beams), self.separate_channels, *track]
+
+    def cutter(self, recogniser: VoskRecogniser, work: Path) -> Cutter:
+        return Cutter(recogniser, work, self.separate_channels, self.on_error, self.track)
+
+    def reusable(
+        self, earlier: KeptDecode, digest: str | None, passages: Sequence[Passage]
+    ) -> Outcomes:
+        """How a speaker's passages were cut by an `earlier` run, if its lattices still serve."""
+        outcomes = earlier.passages(digest, passages)
+        if outcomes and earlier.may_have_misread:
+            with tempfile.TemporaryDirectory(prefix="kaldi-dur-decode.") as work:
+                cutter = self.cutter(VoskRecogniser.of(self.lang), Path(work))
+                if not cutter.confirms([cut for cuts in outcomes.values() for cut in cuts]):
+                    return {}
+        return outcomes
 
     def stream(
         self, passages: Sequence[Passage], kept: Kept | None = None, journal_dir: Path | None = None
@@ -103,7 +123,7 @@ class Decoding:
             return entries[-1]
 
         with tempfile.TemporaryDirectory(prefix="kaldi-dur-decode.") as work:
-            cutter = Cutter(recogniser, Path(work), self.separate_channels, self.on_error)
+            cutter = self.cutter(recogniser, Path(work))
             pieces = pieces_of(passages, kept.outcomes if kept else {}, cutter)
             batches = _batches(pieces, entry_of, Search(recogniser, self.beams, Path(work)))
             with closing(ordered_map(_decode, batches, self.nj)) as results:

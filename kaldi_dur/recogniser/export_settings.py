@@ -34,7 +34,9 @@ class VoskSettings:
     def of(cls, lang: Lang) -> VoskSettings | None:
         """None for a graph folder, even one with a GMM's files beside it as in the flat layout."""
         vosk = lang.vosk
-        if vosk is None or (vosk.is_flat and not vosk.transitions.has_chain_topology):
+        if not (vosk and vosk.is_vosks) or (
+            vosk.is_flat and not vosk.transitions.has_chain_topology
+        ):
             return None
         path, options = vosk.conf / "model.conf", vosk.options
         scale, beam = (_positive(path, n, options.get(n, x)) for n, x in _KALDI_DEFAULTS.items())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,24 +19,17 @@ from kaldi_dur.recogniser.settings import VoskRecogniser
 MODEL_LINK = "model"
 """The programs reach the model by a link, since Kaldi reads meaning into `|` and `:` in a path."""
 
-_IVECTOR_OPTIONS = (
-    "--max-count=100",
-    "--ivector-period=25",
-    "--max-remembered-frames=3000",
-    "--length-tolerance=1000",
-    f"--splice-config={MODEL_LINK}/ivector/splice.conf",
-    f"--cmvn-config={MODEL_LINK}/ivector/online_cmvn.conf",
-    f"--lda-matrix={MODEL_LINK}/ivector/final.mat",
-    f"--global-cmvn-stats={MODEL_LINK}/ivector/global_cmvn.stats",
-    f"--diag-ubm={MODEL_LINK}/ivector/final.dubm",
-    f"--ivector-extractor={MODEL_LINK}/ivector/final.ie",
-)
+# Only a segment's last estimate is used, so the period says only how often one is worked out.
+_IVECTOR_OPTIONS = {"ivector-period": 25, "max-remembered-frames": 3000, "length-tolerance": 1000}
 
 
 def linked(recogniser: VoskRecogniser, path: Path) -> str:
     """A file of the model, as the programs name it."""
-    inside = path.parent.resolve().relative_to(recogniser.model.root.resolve())
-    return f"{MODEL_LINK}/{inside / path.name}"
+    # By name where possible, since a folder of the model may be a link that leads out of it.
+    root, folder = recogniser.model.root, path.parent
+    if not folder.is_relative_to(root):
+        root, folder = root.resolve(), folder.resolve()
+    return f"{MODEL_LINK}/{Path(os.path.relpath(folder, root), path.name)}"
 
 
 @contextmanager
@@ -100,9 +94,14 @@ def compute_inputs(
         features = step("pasted", "paste-feats", "--length-tolerance=5", plain, pitch)
     if model.global_cmvn:
         inputs = (linked(recogniser, model.global_cmvn), features)
-        features = step("normalised", "apply-cmvn-online", "--spk2utt=ark:spk2utt", *inputs)
-    if model.ivector:
-        options = (*_IVECTOR_OPTIONS, "--frame-weights-rspecifier=ark:weights")
+        options = ["--spk2utt=ark:spk2utt", *([config(model.cmvn_conf)] if model.cmvn_conf else [])]
+        features = step("normalised", "apply-cmvn-online", *options, *inputs)
+    if model.ivector_options:
+        options = [
+            f"--{name}={linked(recogniser, value) if isinstance(value, Path) else value}"
+            for name, value in {**model.ivector_options, **_IVECTOR_OPTIONS}.items()
+        ]
+        options += ["--frame-weights-rspecifier=ark:weights"]
         step("online", "ivector-extract-online2", *options, "ark:spk2utt", plain)
         _keep_last_ivectors(folder)
     return read_script(folder / features.removeprefix("scp:"))

@@ -88,17 +88,24 @@ class KeptDecode:
         """How a speaker's passages were cut; empty unless their `digest` is the same."""
         with suppress(KeyError, TypeError, ValueError):
             cuts = self.record["speakers"][digest]
+            warnings = self.record.get("warnings", {}).get(digest, {})
             return {
                 passage.key: [
                     CutPassage(
                         passage if channel == passage.channel else passage.on_channel(channel),
                         [Segment(*fields) for fields in segments],
+                        tuple(warnings.get(passage.key, ())),
                     )
                     for channel, segments in cuts[passage.key]
                 ]
                 for passage in passages
             }
         return {}
+
+    @property
+    def may_have_misread(self) -> bool:
+        """Release 0.3.0, which kept no warnings, misread some media. Its other lattices serve."""
+        return "warnings" not in self.record
 
     def set_aside(self, outcomes: Outcomes, store: LatticeStore) -> Kept:
         """Copy the lattices of these passages, since the folder's own are about to be replaced."""
@@ -192,6 +199,10 @@ def write_record(folder: Path, speakers: Mapping[str, Mapping[str, list[CutPassa
                 key: [(cut.passage.channel, list(map(astuple, cut.segments))) for cut in cuts]
                 for key, cuts in passages.items()
             }
+            for digest, passages in speakers.items()
+        },
+        "warnings": {
+            digest: {key: cuts[0].warnings for key, cuts in passages.items() if cuts[0].warnings}
             for digest, passages in speakers.items()
         },
     }

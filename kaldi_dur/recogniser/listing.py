@@ -22,10 +22,14 @@ log = logging.getLogger(__name__)
 
 _AUDIO_ENDING = re.compile(
     r"\.(wave?|w64|rf64|flac|mp[234]|og[gav]|opus|spx|m4[abv]|aac|aif[fc]?|au|snd|caf|sph|nist|amr"
-    r"|wm[av]|ac3|webm|mk[av]|mov|avi|3gp|flv|mpe?g|wv|ape|gsm)",
+    r"|wm[av]|ac3|webm|mk[av]|mov|avi|3gp|flv|mpe?g|wv|ape|gsm"
+    r"|m2?ts|m2t|ts|3g(pp2?|2|a)|weba|awb|adts|eac3|dts|mpg?a|m4r|f4[av]|asf|vob|mxf|qt|dv"
+    r"|rm|ra|rmvb|tta|mpc|voc|bwf|dss)",
     re.I,
 )
 _TRANSCRIPT_ENDINGS = (".txt", ".lab", ".srt", ".vtt", ".json", ".TXT", ".LAB", ".SRT", ".VTT")
+# Beside a recording of the same name, these are its words, and so are not counted as skipped.
+_WORDS_ENDING = re.compile(r"\.(txt|lab|srt|vtt|ctm|json|textgrid)", re.I)
 
 
 @dataclass(frozen=True)
@@ -114,15 +118,34 @@ def _audio_file(path: Path, key: str, speaker: str | None = None) -> Passage:
 
 def _audio_folder(folder: Path) -> Iterator[Passage]:
     # Unlike Path.rglob, this follows links to folders, and skips the ._NAME.wav of macOS.
-    names = map(Path, sorted(glob.glob("**/*.*", root_dir=folder, recursive=True)))
-    found = [n for n in names if _AUDIO_ENDING.fullmatch(n.suffix) and not (folder / n).is_dir()]
+    names = map(Path, sorted(glob.glob("**/*", root_dir=folder, recursive=True)))
+    files = [name for name in names if not (folder / name).is_dir()]
+    found = [name for name in files if _AUDIO_ENDING.fullmatch(name.suffix)]
     if not found:
         raise InputError(f"{folder}: it is {kinds.describe(folder)}, with no audio and no wav.scp")
+    _count_skipped(folder, files, found)
     names_recur = max(Counter(_as_id(name.stem) for name in found).values()) > 1
     for name in found:
         parts = [_as_id(part) for part in (*name.parts[:-1], name.stem)]
         key = "-".join(parts) if names_recur else parts[-1]
         yield _audio_file(folder / name, key, parts[0])
+
+
+def _count_skipped(folder: Path, files: Iterable[Path], audio: Iterable[Path]) -> None:
+    stems = {name.with_suffix("") for name in audio}
+    skipped = Counter(
+        name.suffix.lower() or "no ending"
+        for name in files
+        if not _AUDIO_ENDING.fullmatch(name.suffix)
+        and not (_WORDS_ENDING.fullmatch(name.suffix) and name.with_suffix("") in stems)
+    )
+    if skipped:
+        log.warning(
+            "%s: %d skipped, as not named like audio: %s; a file that you name is always read",
+            folder,
+            skipped.total(),
+            ", ".join(f"{ending} ({count})" for ending, count in skipped.most_common(8)),
+        )
 
 
 def _data_folder(folder: Path) -> Iterator[Passage]:

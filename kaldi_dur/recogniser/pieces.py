@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from itertools import count, groupby
 
 from kaldi_dur.recogniser.listing import Passage
-from kaldi_dur.recogniser.segments import CutPassage, Cutter, SegmentAudio
+from kaldi_dur.recogniser.segments import CutPassage, Cutter, SegmentAudio, say_again
 from kaldi_dur.util.arrays import Seconds
 
 # Longer pieces would leave processes idle on one short talk; each piece loads the graph anew.
@@ -100,12 +100,13 @@ def pieces_of(
         shared = _Context()
         for _, grouped in groupby(family, lambda passage: passage.location):
             of_file = list(grouped)
+            say_again([cut for each in of_file for cut in kept.get(each.key, ())])
             with cutter.opened([each for each in of_file if each.key not in kept]) as sound:
                 for passage, number in zip(of_file, numbers, strict=False):
                     alone, cuts = _Context(), kept.get(passage.key, [])
                     channels = cutter.channels(passage, sound) if sound and not cuts else []
                     for channel, segments in channels:
-                        cuts.append(CutPassage(channel, []))
+                        cuts.append(CutPassage(channel, [], sound.warnings if sound else ()))
                         for segment, audio, share in segments:
                             cuts[-1].segments.append(segment)
                             is_long = passage.key == passage.recording and audio.key != channel.key

@@ -36,7 +36,7 @@ def decoder_of(recogniser: VoskRecogniser) -> str:
 def network_options(recogniser: VoskRecogniser, is_looped: bool) -> list[str]:
     """How a program is to run the network on what `compute_inputs` leaves."""
     model, options = recogniser.model, []
-    if model.ivector:
+    if model.ivector_options:
         options += ["--online-ivectors=scp:ivectors.scp"]
         options += [f"--online-ivector-period={_WHOLE_SEGMENT_FRAMES}"]
     if not is_looped and _is_recurrent(model.mdl):
@@ -153,6 +153,7 @@ class Search:
             "lattice-lmrescore-kaldi-rnnlm-pruned",
             f"--config={linked(recogniser, rnnlm / 'special_symbol_opts.conf')}",
             *("--lm-scale=0.5", "--max-ngram-order=4", "--use-const-arpa=true", "--max-arcs=3000"),
+            # Vosk's beam of 3 would prune away what the learned costs are to choose from.
             f"--lattice-compose-beam={self.beams.lattice_beam:g}",
             f"--acoustic-scale={recogniser.acoustic_scale:g}",
             *(carpa, _EMBEDDING, linked(recogniser, rnnlm / "final.raw"), lattices),

@@ -6,10 +6,11 @@ import io
 import logging
 import wave
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,8 @@ class CutPassage:
     passage: Passage
     segments: list[Segment]
     """Empty if the passage is too short to decode."""
+    warnings: tuple[str, ...] = ()
+    """About its file."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,28 @@ Segments = Iterator[tuple[Segment, SegmentAudio, float]]
 """Each with the share of its passage that has been cut so far."""
 
 
+def _location(cut: CutPassage) -> str:
+    return str(cut.passage.location)
+
+
+def _say_of(passage: Passage, warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        log.warning("%s: %s", passage.location, warning)
+
+
+def _say_too_short(passage: Passage) -> None:
+    _say_of(passage, [f"utterance {passage.key}: it is too short to decode"])
+
+
+def say_again(cuts: Sequence[CutPassage]) -> None:
+    """The warnings of the run that made these `cuts` of one file."""
+    for cut in cuts[:1]:
+        _say_of(cut.passage, cut.warnings)
+    for cut in cuts:
+        if not cut.segments:
+            _say_too_short(cut.passage)
+
+
 class Cutter:
     """Reads audio at the model's rate, by way of a file in `work`, and cuts it at its pauses."""
 
@@ -75,7 +100,9 @@ class Cutter:
         work: Path,
         separate_channels: bool,
         on_error: ErrorHandler,
+        track: int | None = None,
     ) -> None:
+        self._track = track
         self._work, self._separate, self._on_error = work, separate_channels, on_error
         self._rate, self._dither = recogniser.sample_rate, recogniser.dither
         self._feature_shift = recogniser.feature_shift
@@ -83,16 +110,39 @@ class Cutter:
     @contextmanager
     def opened(self, passages: Sequence[Passage]) -> Iterator[Sound | None]:
         """The sound that all the `passages` lie in; None if there are none, or it is unreadable."""
-        sound, mix = None, not self._separate and all(each.channel is None for each in passages)
+        sound = None
         try:
-            with writing_to(self._work):
-                if passages:
-                    sound = read_sound(passages[0].location, self._rate, mix, self._work)
+            if passages:
+                sound = self._read(passages)
+                _say_of(passages[0], sound.warnings)
         except InputError as error:
             self._on_error(error)
         yield sound
         if sound:
             sound.path.unlink()
+
+    def _read(self, passages: Sequence[Passage]) -> Sound:
+        mix = not self._separate and all(each.channel is None for each in passages)
+        with writing_to(self._work):
+            return read_sound(passages[0].location, self._rate, mix, self._work, self._track)
+
+    def confirms(self, cuts: Sequence[CutPassage]) -> bool:
+        """Whether a reader that knew nothing of time stamps or damage was right in these `cuts`."""
+        for _, grouped in groupby(sorted(cuts, key=_location), _location):
+            of_file = list(grouped)
+            try:
+                sound = self._read([cut.passage for cut in of_file])
+            except InputError:
+                return False
+            if sound.warnings or sound.is_retimed:
+                return False
+            length = sound.length / self._rate
+            for cut in of_file:
+                end = length if cut.passage.end is None else min(cut.passage.end, length)
+                reached = cut.segments[-1].end if cut.segments else cut.passage.start
+                if abs(end - reached) >= _SHORTEST:
+                    return False
+        return True
 
     def channels(self, passage: Passage, sound: Sound) -> list[tuple[Passage, Segments]]:
         """The passage, or each of its channels, with its segments. Empty after an error."""
@@ -115,7 +165,7 @@ class Cutter:
             raise InputError(f"{place}: no channel {passage.channel}; they count from 0")
         end = length if passage.end is None else min(passage.end, length)
         if end - passage.start < _SHORTEST:
-            log.warning("%s: it is too short to decode", place)
+            _say_too_short(passage)
             return 0, 0
         return round(passage.start * self._rate), round(end * self._rate)
 

@@ -11,6 +11,7 @@ from kaldi_dur.errors import InputError
 from kaldi_dur.files import kinds
 from kaldi_dur.kaldi.io.options import read_options
 from kaldi_dur.kaldi.lang.folder import Lang
+from kaldi_dur.kaldi.lang.online import OnlineModel
 from kaldi_dur.kaldi.lang.vosk import VoskModel
 from kaldi_dur.util.arrays import Seconds
 
@@ -66,20 +67,21 @@ class VoskRecogniser:
 
     @classmethod
     def of(cls, lang: Lang) -> VoskRecogniser:
-        model = lang.vosk
+        model = lang.vosk or OnlineModel.around(lang.path)
         if model is None:
             raise InputError(
                 f"{lang.path}: it is {kinds.describe(lang.path)}, but decoding audio needs a Vosk "
-                "model: am/final.mdl with conf/model.conf, or final.mdl with mfcc.conf"
+                "model: am/final.mdl with conf/model.conf, or final.mdl with mfcc.conf; or else "
+                "a folder from steps/online/nnet3/prepare_online_decoding.sh, with a graph in it"
             )
-        conf = model.fbank_conf or model.conf / "mfcc.conf"
-        needed = [conf] if model.is_flat else [conf, model.conf / "model.conf"]
+        needed = [model.feature_conf]
+        needed += [] if model.is_flat else [model.model_conf or model.conf / "model.conf"]
         needed += [] if model.hclg else [model.hcl, model.grammar, model.disambig]
         needed += [model.rescore / "G.fst"] if model.rescore else []
         for path in needed:
             if not path.is_file():
                 raise InputError(f"{path}: no such file, and the model cannot decode without it")
-        return cls(model, "fbank" if model.fbank_conf else "mfcc", conf)
+        return cls(model, model.feature_type, model.feature_conf)
 
     def _number(self, name: str, default: float, path: Path | None = None) -> float:
         text = (read_options(path) if path else self.model.options).get(name, default)
@@ -117,8 +119,10 @@ class VoskRecogniser:
 
     @property
     def vosk_lmwt(self) -> float:
-        """The LM weight at which Vosk itself would choose words from our lattices."""
-        return _VOSK_GRAPH_SCALE * self.lattice_scale / self.acoustic_scale
+        """The LM weight at which Vosk itself, or Kaldi's live decoder, would
+        choose words from our lattices."""
+        graph_scale = _VOSK_GRAPH_SCALE if self.model.is_vosks else 1
+        return graph_scale * self.lattice_scale / self.acoustic_scale
 
     @property
     def files(self) -> list[Path]:
@@ -133,6 +137,9 @@ class VoskRecogniser:
         ]
         files += [model.hclg] if model.hclg else [model.hcl, model.grammar, model.disambig]
         files += [path for name in _MODEL_FOLDERS for path in sorted(model.root.glob(f"{name}/*"))]
+        if not model.is_vosks:
+            files += [path for path in model.ivector_options.values() if isinstance(path, Path)]
+            files += [model.cmvn_conf, *sorted(model.conf.glob("ivector*.conf"))]
         return [path for path in files if path]
 
     def file_stamps(self) -> list[tuple[str, int, int]]:
@@ -155,6 +162,8 @@ class VoskRecogniser:
         unused = (n for n in model.options if n not in _SEARCH_OPTIONS)
         if names := [f"--{name}" for name in unused if not name.startswith(_LIVE_OPTIONS)]:
             log.warning("%s: not applied: %s", model.model_conf, ", ".join(names))
+        if model.is_flat and (unread := model.conf / "model.conf").exists():
+            log.warning("%s: not applied, here or in Vosk, without am/final.mdl", unread)
         for folder in (model.root / "rescore", model.root / "rnnlm"):
             if folder.is_dir() and not model.rescore:
                 log.warning("%s: not applied, here or in Vosk, without rescore/G.carpa", folder)

@@ -44,8 +44,8 @@ def test_a_vosk_model_as_lang(toy, cli, flat):
     assert results(cli, "vosk", "decode") == expected
     cli("train", "vosk", "exp/ali", "vosk.dur")
     cli("rescore", LANG, "vosk.dur", "exp/tri/decode_dev", "out")
-    write_lines(Lang("vosk").vosk.model_conf, ["--frame-subsampling-factor=2"])
-    assert decode_system(Lang("vosk"), "decode").frame_shift == 0.02
+    write_lines(Lang("vosk").vosk.conf / "model.conf", ["--frame-subsampling-factor=2"])
+    assert decode_system(Lang("vosk"), "decode").frame_shift == (0.01 if flat else 0.02)
 
 
 STALE_PHONES = {
@@ -64,9 +64,11 @@ def test_another_systems_phone_names_are_never_shown(toy, cli, flat, stale):
     table = [f"{name} {number}" for number, name in enumerate(STALE_PHONES[stale], 1)]
     write_lines(vosk_model(toy, flat) / "phones.txt", table)
     assert results(cli, "vosk", "decode") == expected
-    phones = cli("ctm", "--unit", "phone", "vosk", "final.dur", "decode").out.splitlines()
-    assert all(line.split()[4].startswith("phone#") for line in phones)
+    result = cli("ctm", "--unit", "phone", "vosk", "final.dur", "decode")
+    assert all(line.split()[4].startswith("phone#") for line in result.out.splitlines())
+    assert "phones.txt" not in result.err
     cli("train", "vosk", "exp/ali", "vosk.dur")
+    assert "phone#" not in cli("speaking-rate", "--measures", "vosk", "vosk.dur", "decode").err
     groups = load_model("vosk.dur").phones.groups
     assert list(groups["phone"].values()) == [[1], *([*range(n, n + 4)] for n in range(2, 26, 4))]
     assert groups["classes"]["silence"] == [1]

@@ -1,7 +1,5 @@
 """Reading audio of each form, and cutting it at pauses. None of this needs Kaldi."""
 
-import subprocess
-
 import numpy as np
 import pytest
 import soundfile
@@ -25,9 +23,8 @@ def samples_of(location, work, channel=None):
     return sound.read(channel, 0, sound.length) / 32768
 
 
-@pytest.fixture
-def without_ffmpeg(monkeypatch):
-    monkeypatch.setattr(sound_module.shutil, "which", lambda name: None)
+def warnings_of(location, work):
+    return " ".join(read_sound(location, RATE, True, work).warnings)
 
 
 @pytest.mark.parametrize(
@@ -43,14 +40,13 @@ def without_ffmpeg(monkeypatch):
         ("a.mp3", 44100, "MPEG_LAYER_III", 0.05),
     ],
 )
-def test_each_form_gives_the_tone(
-    tmp_path, monkeypatch, without_ffmpeg, name, rate, subtype, tolerance
-):
+def test_each_form_gives_the_tone(tmp_path, monkeypatch, name, rate, subtype, tolerance):
     monkeypatch.setattr(sound_module, "_BLOCK_FRAMES", 5000)
     soundfile.write(tmp_path / name, tone(rate), rate, subtype)
     found = samples_of(tmp_path / name, tmp_path)
-    assert len(found) == RATE
-    assert np.abs(found - tone(RATE))[1000:-1000].max() < tolerance
+    # FFmpeg does not trim the last frame of an Ogg file that is one page long.
+    assert 0 <= len(found) - RATE <= (320 if name == "a.ogg" else 0)
+    assert np.abs(found[:RATE] - tone(RATE))[1000:-1000].max() < tolerance
 
 
 @given(
@@ -64,15 +60,14 @@ def test_resampling_by_blocks_is_resampling_all_at_once(rate, sizes):
     np.testing.assert_allclose(found, resample(samples, rate, RATE), atol=1e-5)
 
 
-def test_channels_are_mixed_or_kept(tmp_path, caplog):
+def test_channels_are_mixed_or_kept(tmp_path):
     left, right = tone(RATE), tone(RATE, pitch=1000)
     soundfile.write(path := tmp_path / "a.wav", np.column_stack([left, right]), RATE, "FLOAT")
     np.testing.assert_allclose(samples_of(path, tmp_path), (left + right) / 2, atol=1e-6)
     np.testing.assert_allclose(samples_of(path, tmp_path, 1), right, atol=1e-6)
-    assert not caplog.text
+    assert not warnings_of(path, tmp_path)
     soundfile.write(path, np.column_stack([left, -left]), RATE)
-    samples_of(path, tmp_path)
-    assert "its channels cancel" in caplog.text
+    assert "its channels cancel" in warnings_of(path, tmp_path)
 
 
 def test_floats_on_the_scale_of_integers_are_not_clipped(tmp_path):
@@ -80,24 +75,28 @@ def test_floats_on_the_scale_of_integers_are_not_clipped(tmp_path):
     np.testing.assert_allclose(samples_of(tmp_path / "a.wav", tmp_path), 2 * tone(RATE), atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["a: b|.m4a", "-a.webm", "a.mp3"])
-def test_other_containers_go_through_ffmpeg(ffmpeg, tmp_path, name):
-    soundfile.write(tmp_path / "a.wav", tone(48000), 48000)
-    command = ["ffmpeg", "-v", "error", "-i", "a.wav", f"file:{name}"]
-    subprocess.run(command, cwd=tmp_path, check=True)
-    found = samples_of(tmp_path / name, tmp_path)[:RATE]
-    assert np.abs(np.fft.rfft(found, RATE)).argmax() == 440
-    assert len(found) == pytest.approx(RATE, abs=200)
+@pytest.mark.parametrize("channels", [1, 2, 3, 12])
+@pytest.mark.parametrize("name", ["16.wav", "24.wav", "32.wav", "16.flac", "24.flac", "16.nist"])
+def test_plain_samples_are_exactly_libsndfiles(tmp_path, name, channels):
+    """Decodes that people have kept rest on this. A constant -1 looks like MP3's frame marks."""
+    random, channels = np.random.default_rng(0), min(channels, 8) if "flac" in name else channels
+    data = random.uniform(-1, 1, (3 * RATE + 1, channels))
+    data[:RATE] = random.choice([-1, -1, -1, -5, 0, 2], (RATE, channels)) / 32768
+    soundfile.write(path := tmp_path / name, data, RATE, f"PCM_{name[:2]}")
+    expected = soundfile.read(path, dtype="float32", always_2d=True)[0]
+    assert np.array_equal(samples_of(path, tmp_path), expected.mean(axis=1))
+    assert np.array_equal(samples_of(path, tmp_path, channels - 1), expected[:, -1])
+    assert not warnings_of(path, tmp_path)
 
 
 @pytest.mark.parametrize("size", [0, 0x7FFFF000, 0xFFFFFFFF])
-def test_a_pipe_that_cannot_state_its_length(tmp_path, caplog, size):
+def test_a_pipe_that_cannot_state_its_length(tmp_path, size):
     soundfile.write(path := tmp_path / "a.wav", tone(RATE), RATE)
     data = path.read_bytes()
     path.write_bytes(data[:40] + size.to_bytes(4, "little") + data[44:])
     for location in (f"cat {path} |", path):
         np.testing.assert_allclose(samples_of(location, tmp_path), tone(RATE), atol=1e-4)
-    assert not caplog.text
+        assert not warnings_of(location, tmp_path)
 
 
 def test_one_recording_of_an_archive(tmp_path):
@@ -106,18 +105,18 @@ def test_one_recording_of_an_archive(tmp_path):
     assert len(samples_of(f"{tmp_path}/ark:2", tmp_path)) == RATE
 
 
-def test_a_file_that_is_cut_short_is_named(tmp_path, caplog):
+def test_a_file_that_is_cut_short_is_named(tmp_path):
     soundfile.write(path := tmp_path / "a.wav", tone(RATE), RATE)
     path.write_bytes(path.read_bytes()[:10044])
     assert len(samples_of(path, tmp_path)) == 5000
-    assert "a.wav: only 10000 of 32000 bytes" in caplog.text
+    assert "only 10000 of 32000 bytes" in warnings_of(path, tmp_path)
 
 
-def test_what_is_not_audio(tmp_path, without_ffmpeg):
+def test_what_is_not_audio(tmp_path):
     (tmp_path / "empty.wav").touch()
     (tmp_path / "words.m4a").write_text("no audio here\n" * 9)
     soundfile.write(tmp_path / "nan.wav", np.full(99, np.nan), RATE, "FLOAT")
-    causes = {"empty.wav": "is empty", "words.m4a": "with ffmpeg", "nan.wav": "not numbers"}
+    causes = {"empty.wav": "is empty", "words.m4a": "Invalid data", "nan.wav": "not numbers"}
     for name, cause in (causes | {"absent.wav": "No such file"}).items():
         with pytest.raises(InputError, match=f"{name}.*{cause}"):
             samples_of(tmp_path / name, tmp_path)

@@ -68,6 +68,7 @@ def _add_decoding(parser: argparse.ArgumentParser) -> None:
         help="keep the decode here, so that a second run need not repeat it "
         "(default: the audio folder's name with .decode, beside MODEL)",
     )
+    audio_arguments.add_track(group)
     audio_arguments.add_beams(group)
 
 
@@ -124,8 +125,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--job goes with --step, and --step with --work-dir")
     if args.text is None:
         _fit_audio(args)
-    elif args.lattices or args.beam or args.max_active or args.lattice_beam:
-        raise InputError("--lattices and the beams are for audio, which takes no TEXT")
+    elif args.lattices or args.track or args.beam or args.max_active or args.lattice_beam:
+        raise InputError("--lattices, --track and the beams are for audio, which takes no TEXT")
     else:
         _fit(args, as_lang(args.lang), args.decode_dir, args.text)
 
@@ -152,7 +153,11 @@ def _fit_audio(args: argparse.Namespace) -> None:
     if args.domain_text and os.path.isfile(args.domain_text):
         DomainText(args.domain_text, lang, args.cer)
     decoding = Decoding(
-        lang=lang, beams=audio_arguments.beams(args), nj=audio_arguments.nj(args), on_error=unread
+        lang=lang,
+        beams=audio_arguments.beams(args),
+        track=args.track,
+        nj=audio_arguments.nj(args),
+        on_error=unread,
     )
     beside_model = Path() if guard.is_stream(args.model) else Path(args.model).parent
     kept = args.lattices or beside_model / f"{Path(os.path.abspath(audio)).name}.decode"

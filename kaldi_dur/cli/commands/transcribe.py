@@ -28,6 +28,7 @@ from kaldi_dur.pipeline.audio.choosing import WordChooser
 from kaldi_dur.pipeline.audio.formats import (
     ENDINGS,
     ONE_FILE_FORMATS,
+    format_named_by,
     format_transcripts,
     formatted_files,
 )
@@ -45,7 +46,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "audio", nargs="+", metavar="AUDIO", help="a file, a folder of them, or a Kaldi data folder"
     )
     parser.add_argument(
-        "--format", type=str.lower, choices=ENDINGS, default="text", help="default: %(default)s"
+        "--format",
+        type=str.lower,
+        choices=ENDINGS,
+        help="default: by the ending of --output, or else text",
     )
     add_output(parser)
     outputs.add_folder(
@@ -60,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--separate-channels", action="store_true", help="transcribe each channel, not their mean"
     )
+    audio_arguments.add_track(parser)
     weight_arguments.add_word_costs(parser)
     parser.add_argument(
         "--mbr",
@@ -74,6 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.output and args.output_dir:
         raise InputError("--output-dir names its own files; leave out --output")
+    args.format = args.format or format_named_by(args.output)
     passages = list_passages(args.audio)
     files = Counter(passage.file for passage in passages)
     if args.output_dir:
@@ -96,6 +102,7 @@ def run(args: argparse.Namespace) -> None:
         lang=lang,
         beams=audio_arguments.beams(args),
         separate_channels=args.separate_channels,
+        track=args.track,
         nj=audio_arguments.nj(args),
         on_error=unread,
     )

@@ -20,6 +20,7 @@ from kaldi_dur.kaldi.io.symbols import (
     read_symbols,
 )
 from kaldi_dur.kaldi.io.textfile import read_fields, read_lines, split_fields
+from kaldi_dur.kaldi.lang.online import OnlineModel
 from kaldi_dur.kaldi.lang.phone_names import (
     POSITION_SUFFIXES,
     UNNAMED_PREFIX,
@@ -53,7 +54,7 @@ class Lang:
             raise InputError(f"{path}: it is {describe(path)}, but a lang folder is needed here")
         if not self.path.is_dir():
             raise InputError(f"{path}: no such lang folder")
-        self.vosk = VoskModel.find(self.path)
+        self.vosk = VoskModel.find(self.path) or OnlineModel.find(self.path)
         if self.vosk:
             self.path = self.vosk.graph
         elif folder_kind(path) and not {"words.txt", "phones"} & set(os.listdir(path)):
@@ -93,7 +94,7 @@ class Lang:
         else:
             fits = phones.keys() == self.vosk.transitions.topology.keys()
         if not fits:
-            log.info("%s is not this model's, so its phones go by their numbers", path)
+            log.debug("%s is not this model's, so its phones go by their numbers", path)
         return fits
 
     @cached_property

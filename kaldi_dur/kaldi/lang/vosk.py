@@ -27,6 +27,15 @@ _FLAT_OPTIONS = {
     "endpoint.rule3.min-trailing-silence": "1.0",
     "endpoint.rule4.min-trailing-silence": "2.0",
 }
+IVECTOR_FILES = {
+    "splice-config": "splice.conf",
+    "cmvn-config": "online_cmvn.conf",
+    "lda-matrix": "final.mat",
+    "global-cmvn-stats": "global_cmvn.stats",
+    "diag-ubm": "final.dubm",
+    "ivector-extractor": "final.ie",
+}
+"""The extractor's options that name files, with their names in a Vosk model."""
 
 
 def _present(path: Path) -> Path | None:
@@ -55,6 +64,11 @@ class VoskModel:
         return None
 
     @property
+    def is_vosks(self) -> bool:
+        """Whether Vosk itself knows the layout."""
+        return True
+
+    @property
     def is_flat(self) -> bool:
         """Whether it has the older layout, with no folders `am`, `conf` and `graph`."""
         return self.conf == self.graph
@@ -65,16 +79,17 @@ class VoskModel:
 
     @property
     def model_conf(self) -> Path | None:
-        return _present(self.conf / "model.conf")
+        """Vosk reads none in the flat layout."""
+        return None if self.is_flat else _present(self.conf / "model.conf")
 
     @property
-    def mfcc_conf(self) -> Path | None:
-        return _present(self.conf / "mfcc.conf")
+    def feature_type(self) -> str:
+        has_mfcc, has_fbank = ((self.conf / f"{kind}.conf").exists() for kind in ("mfcc", "fbank"))
+        return "fbank" if has_fbank and not has_mfcc else "mfcc"
 
     @property
-    def fbank_conf(self) -> Path | None:
-        """None too if there is an `mfcc.conf`, which outranks it."""
-        return None if self.mfcc_conf else _present(self.conf / "fbank.conf")
+    def feature_conf(self) -> Path:
+        return self.conf / f"{self.feature_type}.conf"
 
     @property
     def pitch_conf(self) -> Path | None:
@@ -86,9 +101,17 @@ class VoskModel:
         return _present(self.mdl.parent / "global_cmvn.stats")
 
     @property
-    def ivector(self) -> Path | None:
-        """The i-vector extractor's folder."""
-        return self.root / "ivector" if (self.root / "ivector/final.ie").exists() else None
+    def cmvn_conf(self) -> Path | None:
+        """How `global_cmvn` is applied. Vosk takes Kaldi's defaults."""
+        return None
+
+    @cached_property
+    def ivector_options(self) -> Mapping[str, str | Path]:
+        """The extractor's, by name; empty if the model takes no i-vectors."""
+        if not (self.root / "ivector/final.ie").exists():
+            return {}
+        files = {option: self.root / "ivector" / name for option, name in IVECTOR_FILES.items()}
+        return {"max-count": "100", **files}
 
     @property
     def hclg(self) -> Path | None:
@@ -143,8 +166,7 @@ class VoskModel:
         """After subsampling; None if the folder does not state its subsampling."""
         if (factor := self.options.get("frame-subsampling-factor")) is None:
             return None
-        path = self.mfcc_conf or self.fbank_conf
-        features = read_options(path) if path else {}
+        features = read_options(self.feature_conf) if self.feature_conf.exists() else {}
         try:
             return int(factor) * float(features.get("frame-shift", 10)) / 1000
         except ValueError:
@@ -152,10 +174,12 @@ class VoskModel:
                 f"{self.conf}: --frame-subsampling-factor and --frame-shift must be numbers"
             ) from None
 
-    @property
+    @cached_property
     def silence_phones(self) -> frozenset[int]:
         """Those that end an utterance in Vosk. Only a hint: the list is often another model's."""
-        fields = self.options.get("endpoint.silence-phones", "").split(":")
+        path = self.conf / "model.conf"
+        options = read_options(path) if self.is_flat and path.exists() else self.options
+        fields = options.get("endpoint.silence-phones", "").split(":")
         return frozenset(int(field) for field in fields if field.isascii() and field.isdigit())
 
     def has_variants(self, silence: int) -> bool:

@@ -74,6 +74,7 @@ def fit_audio(
     audio: PathLike,
     *,
     lattices: PathLike | None = None,
+    track: int | None = None,
     beams: Beams | None = None,
     nj: int = 1,
     on_error: Callable[[InputError], None] | None = None,
@@ -86,6 +87,7 @@ def fit_audio(
         audio: A folder with a transcript beside each file, as for `align`; one such file; or a
             Kaldi data folder. Only the speech that agrees with its transcript is learned from.
         lattices: A folder to keep the decode in, so that a second run need not repeat it.
+        track: Which sound track of each file to read, from 1. By default, a player's choice.
         beams: How widely to search. Give `transcribe` the same.
         nj: How many processes to use.
         on_error: Called with the error of each file that cannot be read, after which the rest go
@@ -95,6 +97,8 @@ def fit_audio(
     # A mistyped option must not wait for the decode.
     inspect.signature(fit).bind(lang, audio, audio, **options)
     lang = as_lang(lang)
-    decoding = Decoding(lang=lang, beams=beams or Beams(), nj=nj, on_error=on_error or raise_error)
+    decoding = Decoding(
+        lang=lang, beams=beams or Beams(), track=track, nj=nj, on_error=on_error or raise_error
+    )
     with transcribed_decode(decoding, audio, lattices) as folder:
         return fit(lang, folder, folder / "text", nj=nj, **options)

@@ -18,7 +18,7 @@ from kaldi_dur.pipeline.align.formats import json_fields, sentence_cues
 from kaldi_dur.pipeline.audio.subtitles import make_cues, srt_lines, vtt_lines
 from kaldi_dur.pipeline.audio.transcript import Transcript
 from kaldi_dur.recogniser.features import write_table
-from kaldi_dur.util.arrays import Seconds
+from kaldi_dur.util.arrays import PathLike, Seconds
 
 ENDINGS = {
     "text": ".txt",
@@ -30,6 +30,13 @@ ENDINGS = {
 }
 ONE_FILE_FORMATS = ("srt", "vtt", "textgrid")
 """These cannot hold several audio files."""
+
+
+def format_named_by(path: PathLike | None) -> str:
+    """The form that a file's ending stands for; or else, text."""
+    ending = Path(str(path or "").lower().removesuffix(".gz")).suffix
+    forms = {own.lower(): form for form, own in ENDINGS.items()} | {".jsonl": "json"}
+    return forms.get(ending, "text")
 
 
 def format_transcripts(transcripts: Iterable[Transcript], form: str = "text") -> str:

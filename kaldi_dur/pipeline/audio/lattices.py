@@ -57,7 +57,8 @@ def decode_into(
         digests = Digests(recogniser, decoding.settings(recogniser))
         speakers = [(digests.of_speaker(own), own) for own in by_speaker.values()]
         earlier = KeptDecode.find(path)
-        kept = {k: cuts for each in speakers for k, cuts in earlier.passages(*each).items()}
+        reusable = (decoding.reusable(earlier, *each) for each in speakers)
+        kept = {key: cuts for outcomes in reusable for key, cuts in outcomes.items()}
         if kept:
             log.info("%s: %d of %d are decoded already", path, len(kept), len(passages))
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import html
+import math
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from kaldi_dur.ctm.timing import Word
+from kaldi_dur.pipeline.audio.typesetting import as_written, broken, joined, width
 from kaldi_dur.util.arrays import Seconds
 
 LINE_WIDTH = 42
 LONGEST: Seconds = 7.0
-_SHORTEST: Seconds = 1.0
+SHORTEST: Seconds = 0.5
+_COMFORTABLE: Seconds = 1.0
 _PAUSE: Seconds = 0.5
 # A break in the middle of a phrase is worth as much as a pause this long near its end.
 _BALANCE: Seconds = 0.2
@@ -29,23 +31,20 @@ class Cue(NamedTuple):
     lines: list[str]
 
 
-def _width(words: Sequence[str]) -> int:
-    letters = (c for c in " ".join(words) if not unicodedata.combining(c))
-    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in letters)
-
-
 def _end(word: Word) -> Seconds:
     return word.start + word.duration
 
 
 def _lines(words: Sequence[str]) -> list[str] | None:
     """One line, or two of nearly equal width; None if the words need more."""
-    if len(words) == 1 or _width(words) <= LINE_WIDTH:
-        return [" ".join(words)]
-    if _width(words) > 2 * LINE_WIDTH + 1:
+    line = joined(words)
+    if len(words) == 1 or width(line) <= LINE_WIDTH:
+        return [line]
+    if width(line) > 2 * LINE_WIDTH + 1:
         return None
-    width, cut = min((max(_width(words[:n]), _width(words[n:])), n) for n in range(1, len(words)))
-    return [" ".join(words[:cut]), " ".join(words[cut:])] if width <= LINE_WIDTH else None
+    pairs = ([joined(words[:n]), joined(words[n:])] for n in range(1, len(words)))
+    lines = min(pairs, key=lambda pair: max(map(width, pair)))
+    return lines if max(map(width, lines)) <= LINE_WIDTH else None
 
 
 def _fitted(words: Sequence[Word], label: Sequence[str]) -> Iterator[Cue]:
@@ -53,27 +52,32 @@ def _fitted(words: Sequence[Word], label: Sequence[str]) -> Iterator[Cue]:
     texts, start, end = [*label, *(word.text for word in words)], words[0].start, _end(words[-1])
     lines = _lines(texts)
     if len(words) == 1 or (lines and end - start <= LONGEST):
-        yield Cue(start, end, lines or [" ".join(texts)])
+        yield Cue(start, end, lines or [joined(texts)])
         return
 
-    def merit(cut: int) -> float:
+    def merit(cut: int) -> tuple[bool, float]:
+        can_be_read = start + SHORTEST <= words[cut].start <= end - SHORTEST
         pause = words[cut].start - _end(words[cut - 1])
-        return pause + _BALANCE * 2 * min(cut, len(words) - cut) / len(words)
+        return can_be_read, pause + _BALANCE * 2 * min(cut, len(words) - cut) / len(words)
 
     cut = max(range(1, len(words)), key=merit)
     yield from _fitted(words[:cut], label)
     yield from _fitted(words[cut:], label)
 
 
-def _voice_cues(words: Sequence[Word], label: Sequence[str]) -> Iterator[Cue]:
+def _voice_cues(units: Sequence[Word], label: Sequence[str]) -> Iterator[Cue]:
+    words = [part for word in as_written(units) for part in broken(word, LINE_WIDTH)]
     gaps = (later.start - _end(word) for word, later in pairwise(words))
     breaks = [0, *(n for n, gap in enumerate(gaps, 1) if gap >= _PAUSE), len(words)]
     phrases = (words[first:stop] for first, stop in pairwise(breaks) if first < stop)
     cues = [cue for phrase in phrases for cue in _fitted(phrase, label)]
-    # A short cue stays up long enough to be read, unless the next one is due.
+    # A short cue stays up until the next is due. If even that is too short, the next one waits.
+    end = 0.0
     for cue, following in zip(cues, [*cues[1:], None], strict=False):
-        due = following.start if following else cue.end
-        yield cue._replace(end=max(cue.end, min(cue.start + _SHORTEST, due)))
+        start, due = max(cue.start, end), following.start if following else math.inf
+        wanted = min(max(cue.end, start + _COMFORTABLE), due, start + LONGEST)
+        end = max(wanted, start + SHORTEST)
+        yield Cue(start, end, cue.lines)
 
 
 def make_cues(voices: Mapping[str, Sequence[Word]]) -> list[Cue]:

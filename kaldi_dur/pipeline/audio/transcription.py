@@ -70,6 +70,7 @@ def transcribe(
     *,
     lattices: PathLike | None = None,
     separate_channels: bool = False,
+    track: int | None = None,
     beams: Beams | None = None,
     word_costs: Mapping[str, float] | PathLike | None = None,
     mbr: bool = True,
@@ -87,6 +88,7 @@ def transcribe(
             read. What it holds already of the same audio, model and settings is used again,
             and so is the work of a run that was stopped.
         separate_channels: Whether to transcribe each channel by itself, and not their mean.
+        track: Which sound track of each file to read, from 1. By default, a player's choice.
         beams: How widely to search.
         word_costs: A graph cost for each of some words or phrases, as in `RescoringOptions`.
         mbr: Whether to choose the words of minimum Bayes risk, as Vosk does, or the best path.
@@ -101,6 +103,7 @@ def transcribe(
         lang=lang,
         beams=beams or Beams(),
         separate_channels=separate_channels,
+        track=track,
         nj=nj,
         on_error=on_error or raise_error,
     )

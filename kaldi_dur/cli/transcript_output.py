@@ -16,6 +16,7 @@ from kaldi_dur.files.own_files import check_own, write_own
 from kaldi_dur.pipeline.audio.formats import (
     ENDINGS,
     ONE_FILE_FORMATS,
+    format_named_by,
     format_transcripts,
     formatted_files,
 )
@@ -33,9 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser, default_format: str) -> None:
         "--format",
         type=str.lower,
         choices=ENDINGS,
-        default=default_format,
-        help="default: %(default)s",
+        help=f"default: by the ending of --output, or else {default_format}",
     )
+    parser.set_defaults(usual_format=default_format)
     add_output(parser)
     outputs.add_folder(
         parser, "--output-dir", metavar="DIR", help="write a file there for each audio file"
@@ -49,7 +50,7 @@ class TranscriptOutput:
         if args.output and args.output_dir:
             raise InputError("--output-dir names its own files; leave out --output")
         self._file, self._folder = args.output, args.output_dir
-        self._form = form = args.format
+        self._form = form = args.format or format_named_by(args.output, args.usual_format)
         self.passages = list_passages(args.audio)
         files = Counter(passage.file for passage in self.passages)
         if self._folder:

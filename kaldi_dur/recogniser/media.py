@@ -25,6 +25,7 @@ _LONGEST_GAP: Seconds = 3600.0
 _MAY_JUMP = 0x200  # AVFMT_TS_DISCONT
 # These have no time stamps. FFmpeg counts some, and goes wrong where the rate changes.
 _UNSTAMPED = ("aac", "mp3", "wav")
+_SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 _MP3_BIT_RATES = {
     True: (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0),
     False: (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0),
@@ -140,7 +141,8 @@ class Media:
         self, container: Any, stream: Any, clock: _Clock
     ) -> Iterator[tuple[Seconds | None, Block]]:
         """Each frame with its time stamp. What cannot be decoded is passed over, with a warning."""
-        form, converter = None, None
+        # Workers are forked later, and would hang if they freed something that has threads.
+        stream.codec_context.thread_count = 1
         for packet in self._packets(container, stream, clock):
             try:
                 frames = stream.codec_context.decode(packet)
@@ -148,16 +150,10 @@ class Media:
                 self._complain(error.strerror)
                 continue
             for frame in frames:
-                rate, channels = frame.sample_rate, frame.layout.nb_channels
-                if rate not in _RATES:
-                    raise Unreadable(f"its header gives a rate of {rate} Hz")
+                if frame.sample_rate not in _RATES:
+                    raise Unreadable(f"its header gives a rate of {frame.sample_rate} Hz")
                 stamp = None if frame.pts is None else frame.pts * float(stream.time_base)
-                own_form = (frame.format.name, frame.layout.name, rate)
-                if converter is None or own_form != form:
-                    form, converter = own_form, self._av.AudioResampler("flt")
-                for floats in converter.resample(frame):
-                    samples = np.frombuffer(floats.planes[0], np.float32, floats.samples * channels)
-                    yield stamp, Block(rate, samples.reshape(-1, channels))
+                yield stamp, Block(frame.sample_rate, _samples(frame))
 
     def _packets(self, container: Any, stream: Any, clock: _Clock) -> Iterator[Any]:
         """Those of the sound, and then None, which empties the decoder."""
@@ -232,6 +228,19 @@ def _captured_log(logging: Any) -> Iterator[_Log]:
     finally:
         logging.set_level(level)
         logging.set_skip_repeated(skips)
+
+
+def _samples(frame: Any) -> Floats:
+    """PyAV's own converter starts threads, which outlive it until the garbage is collected."""
+    kind, channels = np.dtype(_SAMPLE_TYPES[frame.format.packed.name]), frame.layout.nb_channels
+    if frame.format.is_planar:
+        raw = np.column_stack([np.frombuffer(p, kind, frame.samples) for p in frame.planes])
+    else:
+        raw = np.frombuffer(frame.planes[0], kind, frame.samples * channels).reshape(-1, channels)
+    samples = raw.astype(np.float32)
+    if kind.kind != "f":
+        samples *= 2.0 ** (1 - 8 * kind.itemsize)
+    return samples - 1 if kind.kind == "u" else samples
 
 
 def _has_sound(track: Any) -> bool:

@@ -1,6 +1,8 @@
 """A generated matrix of containers, codecs, offsets, gaps and damage. The ffmpeg program makes each
 file, and says how long it is and when each sound in it is heard."""
 
+import gc
+import os
 import socket
 import subprocess
 
@@ -28,7 +30,7 @@ AUDIO = {
     "a.caf": "",
     "a.w64": "",
     "a.flac": "-ac 8",
-    "a.wv": "",
+    "a.wv": "-ac 8",
     "a.mp3": "-ar 44100",
     "unindexed.mp3": "-q:a 5 -write_xing 0",
     "a.aac": "",
@@ -222,6 +224,19 @@ def test_sound_tracks_are_named_and_chosen(source, tmp_path):
     assert beeps(found)[0] == pytest.approx(0.5, abs=0.01) and not warnings
     with pytest.raises(InputError, match=r"a\.mkv.*no sound track 3, only 1 \(eng\), 2 \(kor\)"):
         read(path, track=3)
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="threads are counted in /proc")
+@pytest.mark.parametrize("name", ["s16.wav", "a.flac", "a.mkv"])
+def test_reading_leaves_no_thread_for_a_forked_worker_to_wait_on(source, tmp_path, name):
+    path = make(source, tmp_path / name)
+    gc.disable()
+    try:
+        before = set(os.listdir("/proc/self/task"))
+        read(path)
+        assert set(os.listdir("/proc/self/task")) <= before
+    finally:
+        gc.enable()
 
 
 def test_a_video_with_no_sound(ffmpeg, tmp_path):

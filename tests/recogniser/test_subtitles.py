@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kaldi_dur.ctm.timing import Word
-from kaldi_dur.pipeline.audio.subtitles import make_cues, srt_lines, vtt_lines
+from kaldi_dur.pipeline.audio.subtitles import cues_of_sentences, make_cues, srt_lines, vtt_lines
 
 MARKUP = ["<i>", "<unk>", "r&d", "&amp;", "-->", "{\\an8}", "a\\Nb"]
 
@@ -69,6 +69,11 @@ def test_a_very_long_word_and_a_short_last_one():
 def test_text_is_set_as_its_readers_expect(units, line):
     (cue,) = make_cues({"ann": in_time((unit, 0.1, 0) for unit in units.split())})
     assert cue.lines == [line]
+
+
+def test_a_short_sentence_holds_back_the_next():
+    cues = cues_of_sentences([[Word("Oh.", 1, 0.06)], [], [Word("Really?", 1.1, 2)]])
+    assert cues == [(1, 1.5, ["Oh."]), (1.5, 3.1, ["Really?"])]
 
 
 def test_a_sentence_with_no_spaces_is_broken_to_fit():

@@ -23,13 +23,18 @@ from kaldi_dur.recogniser.settings import Beams
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     transcript_output.add_arguments(parser, default_format="ctm")
     parser.add_argument("--text", metavar="FILE", help="one transcript for all the audio")
+    audio_arguments.add_track(parser)
     audio_arguments.add_nj(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     output, unread = transcript_output.TranscriptOutput(args), audio_arguments.Unread()
     decoding = Decoding(
-        lang=as_lang(args.lang), beams=Beams(), nj=audio_arguments.nj(args), on_error=unread
+        lang=as_lang(args.lang),
+        beams=Beams(),
+        track=args.track,
+        nj=audio_arguments.nj(args),
+        on_error=unread,
     )
     aligner = Aligner(decoding, None if args.model == "-" else as_model(args.model))
     output.write(aligner.in_order(output.passages, args.text))

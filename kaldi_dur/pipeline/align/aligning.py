@@ -162,7 +162,9 @@ class Aligner:
             tempfile.TemporaryDirectory(prefix="kaldi-dur-align.") as work,
             share_progress("aligning") as advance_to,
         ):
-            cutter = Cutter(self._recogniser, Path(work), False, self._on_error)
+            cutter = Cutter(
+                self._recogniser, Path(work), False, self._on_error, self._decoding.track
+            )
             batches = _batches(pieces_of(passages, {}, cutter), scripts, lexicon, Path(work))
             with closing(ordered_map(self._hear, batches, self._decoding.nj)) as results:
                 for own, completes, share_done in results:
@@ -249,6 +251,7 @@ def align(
     audio: PathLike | Iterable[PathLike],
     *,
     text: PathLike | None = None,
+    track: int | None = None,
     nj: int = 1,
     on_error: Callable[[InputError], None] | None = None,
 ) -> list[Alignment]:
@@ -260,11 +263,14 @@ def align(
         audio: One or several audio files, folders of them, or Kaldi data folders. Each file has
             its transcript beside it: plain text, labels, SRT, WebVTT or Whisper's JSON.
         text: One transcript for all the audio, in place of those.
+        track: Which sound track of each file to read, from 1. By default, a player's choice.
         nj: How many processes to use. The result does not depend on it.
         on_error: Called with the error of each file that cannot be read, or whose transcript is
             missing or is another's, after which the rest go on. By default the error is raised.
     """
-    decoding = Decoding(lang=as_lang(lang), beams=Beams(), nj=nj, on_error=on_error or raise_error)
+    decoding = Decoding(
+        lang=as_lang(lang), beams=Beams(), track=track, nj=nj, on_error=on_error or raise_error
+    )
     aligner = Aligner(decoding, None if model is None else as_model(model))
     with closing(aligner.in_order(list_passages(audio), text)) as stream:
         return list(chain.from_iterable(stream))

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from kaldi_dur.corpus.scripts.script import running_text
 from kaldi_dur.ctm.timing import Word
 from kaldi_dur.pipeline.align.alignment import Alignment
-from kaldi_dur.pipeline.audio.subtitles import Cue, make_cues
+from kaldi_dur.pipeline.audio.subtitles import Cue, cues_of_sentences
 
 
 def json_fields(alignment: Alignment, timed: Iterable[dict[str, Any]]) -> dict[str, Any]:
@@ -25,10 +24,7 @@ def json_fields(alignment: Alignment, timed: Iterable[dict[str, Any]]) -> dict[s
 
 def sentence_cues(alignments: Iterable[Alignment]) -> list[Cue]:
     """No cue holds parts of two sentences. A speaker is named where their turn starts."""
-    sentences = (sentence for alignment in alignments for sentence in _sentences(alignment))
-    cues = sorted(cue for words in sentences for cue in make_cues({"": words}))
-    dues = [*(cue.start for cue in cues[1:]), math.inf]
-    return [cue._replace(end=min(cue.end, due)) for cue, due in zip(cues, dues, strict=False)]
+    return cues_of_sentences(words for each in alignments for words in _sentences(each))
 
 
 def _sentences(alignment: Alignment) -> Iterator[list[Word]]:

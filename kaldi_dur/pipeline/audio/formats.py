@@ -32,11 +32,11 @@ ONE_FILE_FORMATS = ("srt", "vtt", "textgrid")
 """These cannot hold several audio files."""
 
 
-def format_named_by(path: PathLike | None) -> str:
-    """The form that a file's ending stands for; or else, text."""
-    ending = Path(str(path or "").lower().removesuffix(".gz")).suffix
+def format_named_by(path: PathLike | None, default: str = "text") -> str:
+    """The form that a file's ending stands for; or else, the `default`."""
+    ending = Path(path or "").suffix.lower()
     forms = {own.lower(): form for form, own in ENDINGS.items()} | {".jsonl": "json"}
-    return forms.get(ending, "text")
+    return forms.get(ending, default)
 
 
 def format_transcripts(transcripts: Iterable[Transcript], form: str = "text") -> str:

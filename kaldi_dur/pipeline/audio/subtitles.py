@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -65,13 +65,16 @@ def _fitted(words: Sequence[Word], label: Sequence[str]) -> Iterator[Cue]:
     yield from _fitted(words[cut:], label)
 
 
-def _voice_cues(units: Sequence[Word], label: Sequence[str]) -> Iterator[Cue]:
+def _phrase_cues(units: Sequence[Word], label: Sequence[str]) -> Iterator[Cue]:
     words = [part for word in as_written(units) for part in broken(word, LINE_WIDTH)]
     gaps = (later.start - _end(word) for word, later in pairwise(words))
     breaks = [0, *(n for n, gap in enumerate(gaps, 1) if gap >= _PAUSE), len(words)]
     phrases = (words[first:stop] for first, stop in pairwise(breaks) if first < stop)
-    cues = [cue for phrase in phrases for cue in _fitted(phrase, label)]
-    # A short cue stays up until the next is due. If even that is too short, the next one waits.
+    return (cue for phrase in phrases for cue in _fitted(phrase, label))
+
+
+def _timed(cues: Sequence[Cue]) -> Iterator[Cue]:
+    """A short cue stays up until the next is due. If even that is too short, the next one waits."""
     end = 0.0
     for cue, following in zip(cues, [*cues[1:], None], strict=False):
         start, due = max(cue.start, end), following.start if following else math.inf
@@ -85,8 +88,13 @@ def make_cues(voices: Mapping[str, Sequence[Word]]) -> list[Cue]:
     cues: list[Cue] = []
     for name, words in voices.items():
         label = [f"{name}:"] if len(voices) > 1 else []
-        cues += _voice_cues(sorted(words, key=lambda word: word.start), label)
+        cues += _timed(list(_phrase_cues(sorted(words, key=lambda word: word.start), label)))
     return sorted(cues)
+
+
+def cues_of_sentences(sentences: Iterable[Sequence[Word]]) -> list[Cue]:
+    """No cue holds parts of two sentences, and no two cues overlap."""
+    return list(_timed(sorted(cue for words in sentences for cue in _phrase_cues(words, []))))
 
 
 def _span(cue: Cue, point: str) -> str:

@@ -74,8 +74,7 @@ def publish(
     backups = _check_replacements({path: new[path] for path in present}, since)
     outdated = _matching(target, stale) + [path for path in subfolders if path.parent == target]
     unwanted = _left_over(target, [path for path in outdated if path not in links], new, since)
-    # With no earlier output, these were derived from something else.
-    remains = _matching(target, derived) if present else []
+    remains = _matching(target, derived)
     for path in (*unwanted, *(file for each in remains for file in _files_in(each))):
         guard.refuse_only_name_of_input(path)
 

@@ -80,7 +80,7 @@ class OutDir:
     def whole(self, model: DurationModel) -> Iterator[Path]:
         """Yield a draft for every job. Another writer waits until the block ends."""
         with whole_folder(
-            self.path, stale=[*_JOBS, _CTM], last="num_jobs", derived=_SCORES
+            self.path, stale=[*_JOBS, _CTM], last="num_jobs", derived=self._scores()
         ) as draft:
             self._describe(draft, model)
             yield draft
@@ -97,7 +97,11 @@ class OutDir:
             with sole_writer(draft.parent):
                 earlier = Path(self.path, RECORD_FILE)
                 other_run = earlier.exists() and RescoringRecord.load(earlier) != self.record
-                publish(draft, [*(_JOBS if other_run else ()), _CTM], "num_jobs", _SCORES)
+                publish(draft, [*(_JOBS if other_run else ()), _CTM], "num_jobs", self._scores())
+
+    def _scores(self) -> tuple[str, ...]:
+        """In a folder with no lattices, files of these names are not scores of ours."""
+        return _SCORES if any(Path(self.path).glob("lat.*.gz")) else ()
 
     def _describe(self, draft: Path, model: DurationModel) -> None:
         (draft / "num_jobs").write_text(f"{self.num_jobs}\n")

@@ -178,6 +178,13 @@ def test_rescoring_again_spares_what_people_made_there(refusal, cli, is_earlier)
     assert "weights.conf: it was edited" in refusal("rescore", *APPLY, "out")
 
 
+def test_scores_of_something_else_stay(toy, cli):
+    Path("results").mkdir()
+    Path("results/score.txt").write_text("mine\n")
+    cli("rescore", *APPLY, "results")
+    assert Path("results/score.txt").read_text() == "mine\n"
+
+
 def test_nothing_is_written_through_a_link_in_a_folder(here):
     Path("source").mkdir()
     Path("source/file").write_text("the source")

@@ -28,6 +28,7 @@ CONTEXT_LEXICON_DISAMBIG = "L_contexts_disambig.fst"
 SKIPPED_OFFSET = 200_000
 # Made from the old lexicon by utils/mkgraph.sh, which would use it again.
 _CACHE = "tmp"
+_CACHED = [f"{_CACHE}/{name}" for name in ("LG.fst", "CLG_*.fst", "*ilabels_*")]
 
 
 def refuse_skip_lang(lang: Lang) -> None:
@@ -98,7 +99,7 @@ def add_skip_arcs(
     if keep_contexts:
         lexicons[CONTEXT_LEXICON, CONTEXT_LEXICON_DISAMBIG] = pronunciations(with_skipped_marked)
     stale = ["G.fst", "G.carpa", CONTEXT_LEXICON, CONTEXT_LEXICON_DISAMBIG]
-    with whole_folder(out_dir, stale=stale, last="L.fst", derived=[_CACHE]) as draft:
+    with whole_folder(out_dir, stale=stale, last="L.fst", derived=_CACHED) as draft:
         _copy_files(lang.path, draft)
         needed = max(lexicon.rank_homophones() for lexicon in lexicons.values())
         symbols = _disambiguation_symbols(lang, draft, needed, marked.frame_labels)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from kaldi_dur.files.output import write_text, writing_to
+from kaldi_dur.files.output import writing_to
 from kaldi_dur.kaldi.io.matrices import parse_matrix, serialise_matrix
 from kaldi_dur.kaldi.io.tables import archive_entry, read_archive
 from kaldi_dur.kaldi.io.textfile import keyed_lines
@@ -41,7 +41,10 @@ def programs_in(work: Path, recogniser: VoskRecogniser) -> Iterator[Programs]:
 
 
 def write_table(path: Path, rows: Iterable[tuple[str, object]]) -> None:
-    write_text(path, "".join(f"{key} {value}".rstrip(" ") + "\n" for key, value in rows))
+    """In a temporary folder. It is no output of the user's, so it needs no guard and no draft."""
+    text = "".join(f"{key} {value}".rstrip(" ") + "\n" for key, value in rows)
+    with writing_to(path):
+        path.write_bytes(text.encode("utf-8", "surrogateescape"))
 
 
 def read_script(path: Path) -> dict[str, str]:

@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
+from kaldi_dur.files.receipts import LIST
 from kaldi_dur.kaldi.lattices.lattice import read_lattices
 from kaldi_dur.pipeline.audio.transcription import transcribe
 from kaldi_dur.recogniser.listing import list_passages
@@ -65,7 +66,11 @@ def test_what_an_earlier_release_misread_is_decoded_again(cli, tiny_model, clip,
     del kept["warnings"]
     (cuts,) = (own["short"] for own in kept["speakers"].values() if "short" in own)
     cuts[0][1][-1][2] -= 0.5
+    path.unlink()
     path.write_text(json.dumps(kept))
+    # That release had no receipt for this file.
+    receipts = path.with_name(LIST).read_text().splitlines()
+    write_lines(path.with_name(LIST), (line for line in receipts if path.name not in line))
     result = cli(*command)
     assert "2 of 5 are decoded already" in result.err and result.out == expected
     assert "5 of 5 are decoded already" in cli(*command).err

@@ -17,7 +17,7 @@ from kaldi_dur.costs.word_costs import word_costs_for
 from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
-from kaldi_dur.lattice.silences import SilenceLabels
+from kaldi_dur.kaldi.lattices.silences import SilenceLabels
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.recogniser.export_mark import find_export
 from kaldi_dur.util.arrays import PathLike

@@ -30,10 +30,10 @@ from kaldi_dur.errors import InputError
 from kaldi_dur.kaldi.exp.folders import System
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
+from kaldi_dur.kaldi.lattices.silences import SilenceLabels
 from kaldi_dur.kaldi.lattices.sources import every_job, read_source
 from kaldi_dur.lattice.contexts import ContextSpec
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
-from kaldi_dur.lattice.silences import SilenceLabels
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.util.arrays import PathLike

@@ -12,7 +12,7 @@ import numpy as np
 from kaldi_dur.costs.options import RescoringOptions
 from kaldi_dur.kaldi.data.datadir import data_file, read_utt2reco, read_utt2spk
 from kaldi_dur.kaldi.lattices.lattice import Lattice
-from kaldi_dur.lattice.silences import SilenceLabels
+from kaldi_dur.kaldi.lattices.silences import SilenceLabels
 from kaldi_dur.util.arrays import PathLike
 
 

@@ -134,6 +134,8 @@ class Forecast:
         ]
         if self.speaker_interval:
             lines.append(f"for one new speaker, 95 times in 100: {_shown(self.speaker_interval)}")
+        if self.strength and self.folds_by != "speaker":
+            lines.append("that is for more speech of the same speakers; others may gain much less")
         if self.domain_use:
             lines.append(str(self.domain_use))
         return "\n".join([*lines, self.verdict])

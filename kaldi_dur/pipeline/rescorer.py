@@ -24,8 +24,8 @@ from kaldi_dur.kaldi.exp.folders import load_system
 from kaldi_dur.kaldi.exp.transition_model import TransitionModel
 from kaldi_dur.kaldi.lang.folder import Lang, as_lang
 from kaldi_dur.kaldi.lattices.lattice import Lattice
+from kaldi_dur.kaldi.lattices.silences import SilenceLabels
 from kaldi_dur.lattice.expansion import DEFAULT_MAX_ARCS
-from kaldi_dur.lattice.silences import SilenceLabels
 from kaldi_dur.models.adaptation.personal import PersonalModels
 from kaldi_dur.models.model import DurationModel, as_model
 from kaldi_dur.rate.estimation import SpeakingRate, rate_of

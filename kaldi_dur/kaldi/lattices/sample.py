@@ -15,6 +15,7 @@ from kaldi_dur.kaldi.exp.transition_model import TransitionModel
 from kaldi_dur.kaldi.lang.folder import Lang
 from kaldi_dur.kaldi.lang.word_check import SamplePath
 from kaldi_dur.kaldi.lattices.lattice import Lattice
+from kaldi_dur.kaldi.lattices.silences import SilenceLabels
 from kaldi_dur.util.arrays import PathLike
 
 # About 2,000 words of English, of some 700 kinds.
@@ -43,7 +44,7 @@ def sample_lattices(
     """Take the best paths of the first lattices. Faults are left for the real reading to report."""
     paths, lengths, is_rescored = [], list[int](), False
     with suppress(InputError):
-        silences = list(lang.silence_phones)
+        silences, labels = list(lang.silence_phones), SilenceLabels(lang, transitions)
         for number, (key, lattice) in enumerate(lattices):
             if len(lengths) >= _ENOUGH_PHONES or number >= _MAX_LATTICES:
                 break
@@ -54,7 +55,8 @@ def sample_lattices(
                 sequence = transitions.split_to_phones(lattice.tids.take(arcs).values)
             except ValueError:
                 continue
-            words = [word for word in lattice.word[arcs].tolist() if word]
+            no_words = (0, labels.label(lattice))
+            words = [word for word in lattice.word[arcs].tolist() if word not in no_words]
             paths.append(SamplePath(os.fspath(source), key, words, sequence.phones.tolist()))
             lengths += sequence.frames[~np.isin(sequence.phones, silences)].tolist()
     mean = sum(lengths) / len(lengths) if len(lengths) >= _FEWEST_PHONES else None

@@ -26,8 +26,8 @@ from kaldi_dur.evaluation.candidates import Candidates, Entry
 from kaldi_dur.files.storage import State
 from kaldi_dur.kaldi.exp.folders import read_sorted
 from kaldi_dur.kaldi.exp.jobs import job_files, refuse_repeats
+from kaldi_dur.kaldi.lattices.silences import SilenceLabels
 from kaldi_dur.kaldi.lattices.sources import every_job, read_source
-from kaldi_dur.lattice.silences import SilenceLabels
 from kaldi_dur.models.from_alignments import fit_model
 from kaldi_dur.models.model import DurationModel
 from kaldi_dur.models.penalties.model import LearnedPenalties, PenaltyFeatures

@@ -94,3 +94,10 @@ def test_a_vosk_user_is_told_the_gain_in_errors_and_what_to_run():
     assert "correct about 6 in every 100 character errors" in advice
     assert advice.endswith("kaldi-dur transcribe 'vosk model' final.dur AUDIO")
     assert "may be chance" in forecast.verdict and "79" not in forecast.verdict
+
+
+@pytest.mark.parametrize("folds_by", ["speaker", "recording", "utterance"])
+def test_a_forecast_that_met_no_new_speaker_says_so(folds_by):
+    figures = {"words": 900, "baseline_errors": 200, "errors": 180, "interval": (-19.0, -1.0)}
+    forecast = Forecast(**figures, change_without_timing=-3, folds=4, folds_by=folds_by, strength=1)
+    assert ("others may gain much less" in str(forecast)) == (folds_by != "speaker")

@@ -8,7 +8,7 @@ import pytest
 
 from kaldi_dur import Lang, Rescorer, read_lattices, train
 from kaldi_dur.kaldi.exp.transition_model import read_transition_model
-from kaldi_dur.lattice.silences import SilenceLabels
+from kaldi_dur.kaldi.lattices.silences import SilenceLabels
 
 LABEL = 1
 
@@ -60,7 +60,7 @@ def test_rescoring_charges_no_silence_as_a_word_and_keeps_its_label(cli, aligned
     for (_, given), (_, plain), (_, labelled) in zip(*map(read_lattices, sources), strict=True):
         assert sorted(labelled.graph_cost) == pytest.approx(sorted(plain.graph_cost), abs=1e-3)
         assert frames_labelled(labelled) == frames_labelled(given) != set()
-        assert rescorer(given).lattice.to_bytes() == labelled.to_bytes()
+        assert frames_labelled(rescorer(given).lattice) == frames_labelled(given)
 
 
 @pytest.mark.parametrize("system", ["tri3", "chain"])

@@ -152,9 +152,10 @@ def test_the_offline_recipe(root):
 def test_warnings_and_counts_come_out_of_the_logs_and_stale_results_go(root):
     job = root / TEST[1] / "lat.2.gz"
     job.write_bytes(job.read_bytes() + gzip.compress(b"hollow \n\n"))
-    stage(root, "rescore", *QUICK, "data/lang", "final.dur", *DEV, "exp/tri/out")
+    stage(root, "rescore", "--skip-scoring", "true", "data/lang", "final.dur", *DEV, "exp/tri/out")
+    assert os.path.exists("exp/tri/out/ctm")
     shutil.copy("exp/tri/out/lat.2.gz", "exp/tri/out/lat.3.gz")
-    for stale in ("ctm", "wer_10_0.0", "log/rescore.3.log"):
+    for stale in ("wer_10_0.0", "log/rescore.3.log"):
         write_lines(root / "exp/tri/out" / stale, ["x: warning: from the last run"])
     log = stage(root, "rescore", *QUICK, *RESCORE, "exp/tri/out").stderr
     assert "utterance hollow: the lattice is empty" in log and "the last run" not in log

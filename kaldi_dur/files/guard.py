@@ -21,8 +21,8 @@ DRAFT_PREFIX = ".draft."
 # Nothing in these shows who wrote them.
 _UNSIGNED = (kinds.TEXT, kinds.LEXICON, kinds.SCRIPT_FILE, kinds.LATTICES, kinds.ALIGNMENTS)
 
-# The device and inode of each file that the running job reads; None outside any job.
-_inputs: ContextVar[set[tuple[int, int]] | None] = ContextVar("inputs", default=None)
+# The paths of each file that the running job reads, by its device and inode; None outside any job.
+_inputs: ContextVar[dict[tuple[int, int], set[str]] | None] = ContextVar("inputs", default=None)
 
 
 @contextmanager
@@ -31,7 +31,7 @@ def guarded() -> Iterator[None]:
     if _inputs.get() is not None:
         yield
         return
-    _inputs.set(set())
+    _inputs.set({})
     try:
         yield
     finally:
@@ -49,11 +49,14 @@ def note_input(path: PathLike) -> None:
     """Protect `path` until the running job ends."""
     inputs = _inputs.get()
     if inputs is not None and (identity := _identity(path)):
-        inputs.add(identity)
+        inputs.setdefault(identity, set()).add(os.path.abspath(path))
 
 
 def is_input(path: PathLike) -> bool:
-    return _identity(path) in (_inputs.get() or ())
+    if (identity := _identity(path)) is None:
+        return False
+    # A new file may have been given the inode of an input that has been removed since.
+    return identity in map(_identity, (_inputs.get() or {}).get(identity, ()))
 
 
 def is_in_draft(path: Path) -> bool:

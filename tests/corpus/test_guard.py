@@ -13,7 +13,7 @@ import pytest
 
 from kaldi_dur import KaldiDurError, Weights, load_model, rescore
 from kaldi_dur.costs.record import RescoringRecord, read_record
-from kaldi_dur.files import kinds
+from kaldi_dur.files import guard, kinds
 from kaldi_dur.files.output import sole_writer, writing_to
 from kaldi_dur.kaldi.io.streams import open_output
 from kaldi_dur.kaldi.io.tables import check_table_output, write_table
@@ -293,3 +293,15 @@ def test_an_empty_or_doubled_job(refusal, cli, job):
     assert all("already in" in refusal(*command) for command in commands)
     Path(job).write_bytes(b"")
     assert all("job 2 of 2 is empty" in refusal(*command) for command in commands)
+
+
+def test_a_file_is_no_input_once_the_name_that_was_read_is_gone(tmp_path):
+    """A link stands in for a new file that is given a removed one's inode."""
+    scratch, output = tmp_path / "scratch", tmp_path / "output"
+    scratch.touch()
+    output.hardlink_to(scratch)
+    with guard.guarded():
+        guard.note_input(scratch)
+        assert guard.is_input(output)
+        scratch.unlink()
+        assert not guard.is_input(output)

@@ -13,9 +13,9 @@ from kaldi_dur.models.model import DurationModel
 from kaldi_dur.util.arrays import Doubles, Floats, offsets_of
 
 FEATURES = ("bias", "mean cost", "worst phone", "phones", "squeezed", "duration score")
-# Logistic regressions on dev, by benchmarks/align.
-_WITHOUT_MODEL = (6.0, -1.5, -0.2, 0.0, -1.0, 0.0)
-_WITH_MODEL = (6.0, -1.5, -0.2, 0.0, -1.0, 0.5)
+# Logistic regressions on dev, by benchmarks/align, where a tenth of the script's words are wrong.
+_WITHOUT_MODEL = (8.84, -2.87, -0.58, 0.38, -0.31, 0.0)
+_WITH_MODEL = (10.52, -2.7, -0.72, -0.26, 0.0, 1.07)
 
 
 def word_features(

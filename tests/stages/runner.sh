@@ -20,10 +20,16 @@ cat <<END
 #$line
 END
 ($line)"
+# These choose the arithmetic kernels. Without them a job would round as another processor does, and
+# its model could not be compared with the plain command's byte for byte.
+kernels=()
+for name in OPENBLAS_CORETYPE OPENBLAS_L2_SIZE NPY_DISABLE_CPU_FEATURES NPY_ENABLE_CPU_FEATURES; do
+  [ -z "${!name:-}" ] || kernels+=("$name=${!name}")
+done
 mkdir -p "$(dirname "$log")"
 for ((job = last; job > 0; job--)); do
   [ "$job" != "${LOST_JOB:-}" ] || continue
-  env -i PATH=/usr/bin:/bin PYTHONPATH="${PYTHONPATH:-}" TASK=$job bash -c "$script" \
+  env -i PATH=/usr/bin:/bin PYTHONPATH="${PYTHONPATH:-}" "${kernels[@]}" TASK=$job bash -c "$script" \
     >"${log//JOB/$job}" 2>&1 || status=1
 done
 exit $status

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The figures of docs/align.md. It goes on in the folder that benchmarks/vosk/run.sh has filled,
-# needs eSpeak NG as well, and takes about 40 minutes of one core.
+# needs eSpeak NG as well, and takes about 15 minutes of one core.
 set -euo pipefail
 
 if (($# != 3)); then

@@ -34,7 +34,9 @@ cat forecast
 "$timed" test/vosk "${vosk[@]}" "$model" audio/test
 "$timed" test/vosk_tuned "${vosk[@]}" tuned-model audio/test
 "$timed" test/vosk_export "${vosk[@]}" exported-model audio/test
-"$timed" test/fitted "${transcribe[@]}" --lattices test.decode "$model" final.dur audio/test
+# Without the transcripts, which --lattices would align.
+[ -d untranscribed ] || { mkdir untranscribed && ln -s "$PWD"/audio/test/*.wav untranscribed; }
+"$timed" test/fitted "${transcribe[@]}" --lattices test.decode "$model" final.dur untranscribed
 python3 "$local/tuned_words.py" "$model" audio/dev dev.decode test.decode >test/tuned.txt
 rows=("Kaldi's decode, tuned=test/tuned" "transcribe=test/fitted")
 python3 "$local/table.py" audio/test "Vosk=test/vosk" "Vosk, tuned=test/vosk_tuned" "${rows[@]}" \

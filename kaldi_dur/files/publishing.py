@@ -53,7 +53,8 @@ def publish(
     target = draft.parent
     files = sorted(_files_in(draft), key=lambda file: bool(last and file.match(last)))
     new = {target / file.relative_to(draft): file for file in files}
-    subfolders = [target / path.relative_to(draft) for path in sorted(draft.glob("**"))[1:]]
+    folders = (path for path in sorted(draft.rglob("*")) if path.is_dir() and not path.is_symlink())
+    subfolders = [target / path.relative_to(draft) for path in folders]
     # A link goes and its file stays. Nothing is written through one, as it may lead to an input.
     links: set[Path] = set()
     present = []

@@ -88,9 +88,12 @@ class Media:
         # A playlist could otherwise send FFmpeg to the network.
         options = {"protocol_whitelist": "file,subfile"}
         options |= {"ignore_length": "1"} if part.outruns_header else {}
+        # Before version 19, PyAV refuses a file whose tags are not UTF-8 unless it is told so.
+        is_strict = int(self._av.__version__.partition(".")[0]) < 19
+        tags = {"metadata_errors": "replace"} if is_strict else {}
         with (
             _captured_log(self._av.logging) as said,
-            self._av.open(url, container_options=options, metadata_errors="replace") as container,
+            self._av.open(url, container_options=options, **tags) as container,
         ):
             stream, clock = self._chosen(container), _Clock(container)
             for stamp, block in self._decoded(container, stream, clock):

@@ -34,6 +34,9 @@ LAYOUTS = {
     ),
     "whisper.cpp": json.dumps({"transcription": [{"offsets": {"from": 1000}, "text": SAID}]}),
     "whisper's text alone": json.dumps({"text": SAID}),
+    "a terminal's colours": f"\x1b[32m{FIRST}\x1b[0m\n{SECOND}",
+    "pasted from a chat": f"```text\n{FIRST}\n{SECOND}\n```\n",
+    "JSON after a comment": "// from Whisper\n" + json.dumps({"text": SAID}),
     "audacity": f"1.0\t3.0\t{FIRST}\n4,0\t6,0\t{SECOND}",
     "htk": "0 10000000 sil\n"
     + "".join(f"{n}0000000 {n + 1}0000000 {w}\n" for n, w in enumerate(SAID.split(), 1)),

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 # With a terminal's colours, and the fences that a chat puts around pasted text.
 _INVISIBLE = re.compile(
-    "[\ufeff\u00ad\u200e\u200f\u2060\u202a-\u202e]|\x1b\\[[0-9;]*m|^```[a-z]*", re.MULTILINE
+    "^\ufeff?```[a-z]*|[\ufeff\u00ad\u200e\u200f\u2060\u202a-\u202e]|\x1b\\[[0-9;]*m", re.MULTILINE
 )
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _SPACE = re.compile(r"[\s\u200b]+")
